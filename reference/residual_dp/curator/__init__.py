@@ -1,0 +1,1 @@
+"""The core on real data: SQL, schema, engines, noise and ledger."""

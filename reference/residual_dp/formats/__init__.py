@@ -1,0 +1,1 @@
+"""How numbers and transcripts are written, for the curator and the oracle alike."""

@@ -1,0 +1,1 @@
+"""The core for other implementations: wire protocol, conformance and transcript audit."""

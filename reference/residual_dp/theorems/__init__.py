@@ -1,0 +1,1 @@
+"""One contracted function for each claim of the paper, stated on the functions of `core`."""
