@@ -1,0 +1,168 @@
+"""The four phases, written once. Data is reached only through the `measure` callback."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial
+
+from icontract import ensure
+
+from residual_dp.core.adaptive import adaptive
+from residual_dp.core.allocation import allocate
+from residual_dp.core.approximate import Loan
+from residual_dp.core.budget import Budget, available_support, charge, opening_budget, parallel_cost
+from residual_dp.core.diagnostics import Diagnostics
+from residual_dp.core.fusion import Release
+from residual_dp.core.grid import ONE, ZERO, Support, round_down
+from residual_dp.core.policy import Policy
+from residual_dp.core.probed import Probed
+from residual_dp.core.qif import conservation_price, diagnosed_influence, difficulty_weight
+from residual_dp.core.threshold import Threshold
+from residual_dp.core.transcript import Answer, Arrival, Entry, History, Status
+
+Measure = Callable[[str, Support], Fraction]
+"""A descriptor and a support in; its true value plus fresh Gaussian noise of that support out."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The transcript entry of an arrival, and the history of each of its cells afterwards."""
+
+    entry: Entry
+    histories: Mapping[str, History]
+
+
+def diagnostics_for(policy: Policy, arrival: Arrival, histories: Mapping[str, History]) -> Diagnostics:
+    """The diagnostics that the policy prescribes, with whatever the arrival may borrow. Spec: CTRL-2."""
+    loan, asked = None, arrival.approximation
+    if asked is not None and (source := histories.get(asked.source, History()).answer) is not None:
+        loan = Loan(source, asked.bias)
+    if policy.diagnostics == "adaptive":
+        return adaptive(arrival.model, arrival.threshold, policy.probe, loan)
+    return Probed(arrival.model, arrival.threshold, loan, as_printed=policy.diagnostics == "printed")
+
+
+@ensure(lambda result: result[0] > 0 and result[1] > 0, "both are positive, as the scarcity rule needs")
+def scarcity_terms(
+    policy: Policy,
+    threshold: Threshold,
+    diagnostics: Diagnostics,
+    history: History,
+    gap: Support,
+    available: Support,
+) -> tuple[Fraction, Fraction]:
+    """The weight w and the price μ for a gap that is not affordable. Spec: QIF-4."""
+    if policy.scarcity == "refuse" or available == 0:
+        return ONE, 2 * gap
+    mu = conservation_price(gap, available, policy.conservation)
+    if policy.scarcity == "reuse-only" or threshold.within == 0:
+        return ONE, mu
+    seen = diagnostics.diagnose(history)
+    qif = diagnosed_influence(seen.size, seen.deviation, threshold.floor, policy.beta)
+    return difficulty_weight(qif, policy.alpha), mu
+
+
+def conclude(
+    diagnostics: Diagnostics, history: History, probe: Release | None, measurements: tuple[Release, ...]
+) -> Answer:
+    """A cell's status and estimate. Its own answer is preferred to a borrowed one. Spec: CTRL-5."""
+    exact = diagnostics.meets(history)
+    borrowed = None if exact else diagnostics.borrowed(history)
+    estimate = borrowed or diagnostics.estimate(history)
+    status: Status
+    if exact or borrowed:
+        status = "answered" if measurements else "reused"
+    else:
+        status = "short" if estimate else "refused"
+    return Answer(status, estimate, probe, measurements)
+
+
+@ensure(
+    lambda history, result: result[1].support == history.support + result[0].cost.answering,
+    "credits exactly the cell's own new measurements",
+)
+@ensure(
+    lambda policy, history, result: (
+        (spent := result[0].cost.total) == 0 or history.unmet + spent <= policy.cap_amount
+    ),
+    "stays within the cap, counting what earlier shortfalls cost",
+)
+def settle(
+    policy: Policy,
+    remaining: Budget,
+    arrival: Arrival,
+    diagnostics: Diagnostics,
+    history: History,
+    measure: Callable[[Support], Fraction],
+) -> tuple[Answer, History]:
+    """Diagnose, allocate, execute and fuse, for one cell. Spec: CTRL-3, CTRL-4."""
+
+    def release(support: Support) -> Release:
+        return Release(round_down(measure(support)), support)
+
+    probe, used = None, history.unmet
+    wanted = diagnostics.wants_probe(history)
+    if wanted and policy.probe <= available_support(remaining.estimation, policy.cap_amount, used):
+        probe, used = release(policy.probe), used + policy.probe
+        history = replace(history, probe=probe)
+
+    ceiling = history.support + available_support(remaining.answering, policy.cap_amount, used)
+    measurements: list[Release] = []
+    scarce = False
+    while not (scarce or diagnostics.meets(history) or diagnostics.borrowed(history)):
+        required, available = diagnostics.target(history, ceiling), ceiling - history.support
+        weight, mu = ONE, ONE
+        if required > ceiling:
+            gap = required - history.support
+            weight, mu = scarcity_terms(policy, arrival.threshold, diagnostics, history, gap, available)
+        allocation = allocate(required, history.support, available, weight, mu)
+        scarce = allocation.regime == "scarce"
+        # Feasible amounts are differences of grid points, so only a scarce one needs rounding.
+        new = round_down(allocation.new) if scarce else allocation.new
+        if new > ZERO:
+            measurements.append(release(new))
+            history = replace(history, answer=arrival.model.fuse(history.answer, measurements[-1]))
+
+    result = conclude(diagnostics, history, probe, tuple(measurements))
+    return result, history if result.met else replace(history, unmet=history.unmet + result.cost.total)
+
+
+@ensure(lambda policy, result: result.entry.cost.total <= policy.cap_amount, "stays within the cap")
+@ensure(
+    lambda remaining, result: result.entry.remaining.total + result.entry.cost.total == remaining.total,
+    "what is spent and what is left add up",
+)
+def answer(
+    policy: Policy, remaining: Budget, histories: Mapping[str, History], arrival: Arrival, measure: Measure
+) -> Outcome:
+    """Look up each cell of an arrival, settle it, and charge once for them all. Spec: CTRL-2, CTRL-6."""
+    diagnostics = diagnostics_for(policy, arrival, histories)
+    settled = {
+        cell: settle(
+            policy, remaining, arrival, diagnostics, histories.get(cell, History()), partial(measure, cell)
+        )
+        for cell in arrival.cells
+    }
+    answers = tuple(result for result, _ in settled.values())
+    cost = parallel_cost([result.cost for result in answers])
+    entry = Entry(arrival, answers, cost, charge(remaining, cost))
+    return Outcome(entry, {cell: history for cell, (_, history) in settled.items()})
+
+
+class Controller:
+    """`answer`, with its state kept in memory from one arrival to the next."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.remaining = opening_budget(policy)
+        self.histories: dict[str, History] = {}
+
+    def ask(self, arrival: Arrival, measure: Measure) -> Entry:
+        outcome = answer(self.policy, self.remaining, self.histories, arrival, measure)
+        self.remaining = outcome.entry.remaining
+        self.histories.update(outcome.histories)
+        return outcome.entry
+
+    def retire(self) -> None:
+        """Forget all history, because the data has changed. What was spent stays spent. Spec: CTRL-7."""
+        self.histories.clear()
