@@ -1,0 +1,94 @@
+"""Reading an external table's values as codes, by the rules for a file's cells.
+
+Each value is read from the text that it prints as, whatever its type in the table, and nothing is converted
+until a pattern has shown that the conversion cannot fail.
+"""
+
+import re
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from residual_dp.core.errors import InputError
+from residual_dp.curator.engines.base import SqlEngine, column_name
+from residual_dp.curator.schema import Schema, locate
+from residual_dp.curator.sql.domain import BOOLEANS, MAX_NUMBER_LENGTH, NUMBER, Domain
+
+SPACE = " \t\r\n"
+
+_DAY = "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31"
+_LEAP_YEAR = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00"
+DATE = f"(?!0000)([0-9]{{4}}-({_DAY})|({_LEAP_YEAR})-02-29)([T ][0-9][0-9:.+Z -]*)?"
+
+
+def name_parts(table: str) -> list[str]:
+    if not re.fullmatch(r"[^.]+(\.[^.]+){0,2}", table):
+        raise InputError("a table's name is TABLE or SCHEMA.TABLE")
+    return table.split(".")
+
+
+class ExternalEngine(SqlEngine):
+    """A table that stays where it is. A subclass gives its dialect's spelling of each step."""
+
+    fence = ""
+    """What stops the planner from copying a subquery's expressions into each of their uses."""
+
+    def __init__(self, relation: str, columns: Sequence[tuple[str, bool]], schema: Schema) -> None:
+        """`columns` has each name in the table, and whether its type is an integer of at most 64 bits."""
+        positions = locate(schema.columns, [name for name, _ in columns])
+        self._relation, self._missing = relation, ("", *schema.missing)
+        self._columns = {
+            name: columns[position] for name, position in zip(schema.columns, positions, strict=True)
+        }
+
+    @abstractmethod
+    def identifier(self, name: str) -> str: ...
+
+    @abstractmethod
+    def trimmed(self, column: str) -> str:
+        """A column as text that compares by code point, without SPACE around it."""
+
+    @abstractmethod
+    def matches(self, text: str, pattern: str) -> str: ...
+
+    @abstractmethod
+    def units(self, text: str, domain: Domain) -> str:
+        """The code of text that matches NUMBER, or NULL."""
+
+    @abstractmethod
+    def ordinal(self, day: str) -> str:
+        """The code of a valid YYYY-MM-DD."""
+
+    def codes(self, domains: list[Domain]) -> str:
+        if not domains:
+            return self._relation
+        texts, codes = [], []
+        for domain in domains:
+            name, (source, is_integer) = column_name(domain), self._columns[domain.name]
+            if is_integer and domain.column.type == "integer":
+                texts.append(f"{self.identifier(source)} AS {name}")
+                missing = [marker for marker in self._missing if re.fullmatch("0|-?[1-9][0-9]{0,18}", marker)]
+                code = name
+            else:
+                texts.append(f"{self.trimmed(self.identifier(source))} AS {name}")
+                missing, code = list(map(self.text, self._missing)), self._code(name, domain)
+            if missing:
+                code = f"CASE WHEN {name} NOT IN ({', '.join(missing)}) THEN {code} END"
+            if domain.column.categories and not domain.texts:
+                code = (
+                    f"CASE {code} {' '.join(f'WHEN {member} THEN {member}' for member in domain.members)} END"
+                )
+            codes.append(f"{code} AS {name}")
+        inner = f"(SELECT {', '.join(texts)} FROM {self._relation}{self.fence}) AS texts"
+        return f"(SELECT {', '.join(codes)} FROM {inner}{self.fence}) AS codes"
+
+    def _code(self, text: str, domain: Domain) -> str:
+        if domain.free_text:
+            return text
+        if domain.column.type == "date":
+            return f"CASE WHEN {self.matches(text, DATE)} THEN {self.ordinal(f'substr({text}, 1, 10)')} END"
+        if domain.column.numeric:
+            number = f"length({text}) <= {MAX_NUMBER_LENGTH} AND {self.matches(text, NUMBER)}"
+            return f"CASE WHEN {number} THEN {self.units(text, domain)} END"
+        known = {word: rank for rank, word in enumerate(domain.texts)} or BOOLEANS
+        cases = " ".join(f"WHEN {self.text(word)} THEN {code}" for word, code in known.items())
+        return f"CASE {text if domain.texts else f'lower({text})'} {cases} END"

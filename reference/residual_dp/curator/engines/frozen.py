@@ -1,0 +1,43 @@
+"""DuckDB, on the frozen copy of a file or a frame."""
+
+import os
+from typing import Any
+
+from residual_dp.curator.engines.base import Engine, SqlEngine, column_name, guarded
+from residual_dp.curator.schema import Schema
+from residual_dp.curator.sql.domain import Domain, domains_of
+
+TABLE = "codes_v1"
+"""The frozen copy's one table. Its name carries the version of the format."""
+
+SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+
+
+class FrozenEngine(SqlEngine):
+    failure = "the frozen copy of the data is missing or damaged: load the data again"
+
+    def __init__(self, path: str, schema: Schema) -> None:
+        import duckdb
+
+        settings = {**SETTINGS, "enable_external_access": False, "temp_directory": ""}
+        self._connection = duckdb.connect(path, read_only=True, config=settings)
+        # A progress bar would show how long the scan takes, on standard output.
+        self._connection.execute("SET enable_progress_bar = false")
+        self.run(f"SELECT {', '.join(map(column_name, domains_of(schema).values()))} FROM {TABLE} LIMIT 0")
+
+    def codes(self, domains: list[Domain]) -> str:
+        return TABLE
+
+    def text(self, value: str) -> str:
+        return f"decode(from_hex('{value.encode().hex()}'))"
+
+    def run(self, statement: str) -> list[Any]:
+        return self._connection.execute(statement).fetchall()
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+def open_frozen(path: str | os.PathLike[str], schema: Schema) -> Engine:
+    """Open what `freeze` wrote under the same schema. Any number of processes may do so at once."""
+    return guarded(lambda: FrozenEngine(os.path.abspath(path), schema), FrozenEngine.failure)

@@ -1,0 +1,122 @@
+"""From the text of one cell to its code. Only the cell, the schema and the header have a say."""
+
+import datetime
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from residual_dp.curator.sql.domain import BOOLEANS, INFINITY, MAX_NUMBER_LENGTH, NUMBER, Code, Domain
+
+_NUMBER = re.compile(NUMBER)
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}(?P<by>[,. '’\xa0\u202f])([0-9]{2,3}(?P=by))*[0-9]{3}(?!(?P=by))([.,][0-9]+)?"
+)
+_TWO_READINGS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_TIME = r"(?:[T ]\s*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_DATE = re.compile(
+    rf"(\d{{1,4}}|[a-z]+)([-/., ]+)(\d\d?|[a-z]+)[-/., ]+(\d{{1,4}}){_TIME}", re.ASCII | re.IGNORECASE
+)
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:n]: month for month, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+_EXACT = Context(prec=2000, rounding=ROUND_HALF_UP)
+
+DATE_ORDER = (
+    'a date such as 01/02/2024 has two readings: set date_order = "dmy" or "mdy" under [file] in the schema'
+)
+SHORT_YEAR = "a year of two digits has no century: save the dates with four-digit years"
+DECIMAL_MARK = 'a number such as 1.234 or 1,234 has two readings: set decimal_mark = "." or "," under [file] in the schema'
+NOT_WHOLE = (
+    'some numbers are not whole: declare type = "decimal", or set decimal_mark under [file] in the schema'
+)
+UNDECLARED = "some values are not among the declared categories: add them to categories, or to missing"
+ENCODING = "some text is not valid in the file's encoding: set encoding under [file] in the schema"
+
+
+class Unreadable(Exception):
+    """A cell holds no value of its column. The argument, if any, says what the curator can do."""
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How a source writes its values. Without a declared mark, `likely_mark` settles `1.234` or `1,234`."""
+
+    missing: frozenset[str]
+    decimal_mark: str | None = None
+    likely_mark: str = "."
+    date_order: str | None = None
+
+
+class CellReader:
+    def __init__(self, domain: Domain, spelling: Spelling) -> None:
+        self.domain, self.spelling = domain, spelling
+        self._ranks = {text: rank for rank, text in enumerate(domain.texts)}
+
+    def read(self, cell: str) -> Code | None:
+        """The cell's code, or None if it is blank or a missing marker."""
+        text, kind = cell.strip(), self.domain.column.type
+        if not text or text in self.spelling.missing:
+            return None
+        if "\0" in text:
+            raise Unreadable
+        if "\ufffd" in text:
+            raise Unreadable(ENCODING)
+        if kind == "text":
+            text = unicodedata.normalize("NFC", text)
+            code = text if self.domain.free_text else self._ranks.get(text)
+        elif kind == "boolean":
+            code = BOOLEANS.get(text.lower())
+        else:
+            code = self._date(text) if kind == "date" else self._number(text)
+        if self.domain.column.categories and code not in self.domain.groups:
+            raise Unreadable(UNDECLARED)
+        if code is None:
+            raise Unreadable
+        return code
+
+    def _number(self, text: str) -> int:
+        if len(text) > MAX_NUMBER_LENGTH:
+            raise Unreadable
+        text = self._with_point(text.replace("−", "-"))
+        if not _NUMBER.fullmatch(text) or (value := Decimal(text)).copy_abs() >= INFINITY:
+            raise Unreadable
+        units = _EXACT.multiply(value, self.domain.scale)
+        whole = int(_EXACT.to_integral_value(units))
+        if self.domain.column.type == "integer" and whole != units:
+            raise Unreadable(NOT_WHOLE)
+        return max(-self.domain.limit, min(whole, self.domain.limit))
+
+    def _with_point(self, text: str) -> str:
+        """A number without its thousands separators, and with a point for its decimal mark."""
+        mark = self.spelling.decimal_mark
+        if mark is None and (doubt := _TWO_READINGS.fullmatch(text)):
+            mark = self.spelling.likely_mark
+            if doubt[1] != mark:
+                if self.domain.column.type != "integer" or text.endswith("000"):
+                    raise Unreadable(DECIMAL_MARK)
+            elif mark == "," and self.domain.column.type == "integer":
+                raise Unreadable(DECIMAL_MARK)
+        if (grouped := _GROUPED.fullmatch(text)) and grouped["by"] != mark:
+            text = text.replace(grouped["by"], "")
+        if mark and {".": ",", ",": "."}[mark] in text:
+            raise Unreadable
+        return text.replace(",", ".")
+
+    def _date(self, text: str) -> int:
+        match = _DATE.fullmatch(text) or re.fullmatch(r"(\d{4})()(\d\d)(\d\d)", text, re.ASCII)
+        if not match:
+            raise Unreadable
+        first, separator, second, third = match.groups()
+        if first.isdigit() and len(first) == 4:
+            year, month, day = first, second, third
+        elif len(third) != 4:
+            raise Unreadable(SHORT_YEAR)
+        else:
+            order = "mdy" if first.isalpha() else "dmy" if second.isalpha() else self.spelling.date_order
+            if order is None and separator.strip() != ".":
+                raise Unreadable(DATE_ORDER)
+            year, month, day = (third, first, second) if order == "mdy" else (third, second, first)
+        try:
+            return datetime.date(int(year), _MONTHS.get(month.lower()) or int(month), int(day)).toordinal()
+        except ValueError:
+            raise Unreadable from None

@@ -1,0 +1,122 @@
+"""Freezing: a table is read once, and kept as columns of codes in a DuckDB file."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from residual_dp.core.errors import InputError
+from residual_dp.curator.engines.base import EngineError, column_name
+from residual_dp.curator.engines.frozen import SETTINGS, TABLE
+from residual_dp.curator.files.text import StrPath, opened
+from residual_dp.curator.schema import Schema, fold
+from residual_dp.curator.sql.domain import domains_of
+
+if TYPE_CHECKING:
+    from residual_dp.curator.files.delimited import DelimitedTable
+    from residual_dp.curator.files.frames import FrameTable
+
+Progress = Callable[[float], None]
+"""Told the share of the work that is done, from 0 to 1."""
+
+PARQUET_SIGNATURE = b"PAR1\x15"
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    """What could not be read. It depends on the data, so it is for the curator's eyes and is never stored."""
+
+    unreadable: dict[str, int]
+    """The cells read as missing though neither blank nor a missing marker, for each column that has any."""
+    skipped_lines: int
+    notes: tuple[str, ...]
+    """Sentences that name a cause, and the setting that settles it."""
+
+
+def freeze(
+    source: object, schema: Schema, destination: StrPath, progress: Progress | None = None
+) -> LoadReport:
+    """Copy a CSV or Parquet file, or a pandas, Polars or Arrow frame, to a new file for `open_frozen`.
+
+    The file appears complete and on disk or not at all, and only its owner can read it.
+    """
+    import duckdb
+
+    target = Path(destination).absolute()
+    if target.exists():
+        raise InputError(f"{str(destination)!r} already exists")
+    try:
+        with ExitStack() as stack:
+            table = _open(source, schema, stack)
+            draft = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix=".", dir=target.parent)), "draft"
+            )
+            report = _write(table, schema, draft, progress or (lambda share: None))
+            draft.chmod(0o600)
+            _sync(draft)
+            draft.rename(target)
+        _sync(target.parent)
+    except OSError as error:
+        reason = error.strerror
+    except duckdb.Error as error:
+        reason = f"is the disk full? ({type(error).__name__})"
+    else:
+        return report
+    raise EngineError(f"the data could not be copied: {reason}")
+
+
+def is_parquet(path: StrPath, start: bytes) -> bool:
+    return start.startswith(PARQUET_SIGNATURE) or str(path).lower().endswith(".parquet")
+
+
+def _open(source: object, schema: Schema, stack: ExitStack) -> "DelimitedTable | FrameTable":
+    from residual_dp.curator.files.delimited import DelimitedTable
+    from residual_dp.curator.files.frames import FrameTable, open_parquet
+
+    if not isinstance(source, str | os.PathLike):
+        return FrameTable(source, schema)
+    file = stack.enter_context(opened(source))
+    if is_parquet(source, file.peek(8)):
+        return FrameTable(open_parquet(file), schema)
+    return DelimitedTable(file, schema)
+
+
+def _write(
+    table: "DelimitedTable | FrameTable", schema: Schema, path: Path, progress: Progress
+) -> LoadReport:
+    import duckdb
+    import pyarrow as pa
+
+    from residual_dp.curator.files.columns import ColumnReader, storage_type
+
+    domains = [domains_of(schema)[name] for name in map(fold, schema.columns)]
+    readers = [ColumnReader(*pair) for pair in zip(domains, table.spellings, strict=True)]
+    fields = pa.schema([(column_name(domain), storage_type(domain)) for domain in domains])
+    with closing(
+        duckdb.connect(str(path), config={**SETTINGS, "memory_limit": "400MB", "threads": 2})
+    ) as database:
+        database.execute("SET enable_progress_bar = false")
+        database.from_arrow(fields.empty_table()).create(TABLE)
+        database.begin()
+        for columns, done in table.batches():
+            codes = [reader.read(column) for reader, column in zip(readers, columns, strict=True)]
+            database.from_arrow(pa.table(codes, schema=fields)).insert_into(TABLE)
+            progress(min(done / max(table.total, 1), 1.0))
+        database.commit()
+        database.execute("CHECKPOINT")
+    progress(1.0)
+    notes = [f"{reader.domain.name}: {advice}" for reader in readers for advice in reader.faults if advice]
+    unreadable = {reader.domain.name: reader.faults.total() for reader in readers if reader.faults}
+    return LoadReport(unreadable, table.skipped_lines, (*table.notes(), *notes))
+
+
+def _sync(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,88 @@
+"""The text of a descriptor. Stores and transcripts keep it, so its spelling is a released format."""
+
+import re
+
+from residual_dp.curator.sql.condition import Condition, Within
+from residual_dp.curator.sql.domain import Code, Domain
+
+_RESERVED_WORDS = """all and any as between by case cast count create cross date default distinct else end
+except exists false from full group having in inner intersect into is join left like limit not null offset on
+or order outer right select sum table then true union using values when where with"""
+RESERVED = frozenset(_RESERVED_WORDS.split())
+
+
+def describe(table: str, summed: Domain | None, condition: str) -> str:
+    aggregate = f"SUM({spell_name(summed.name)})" if summed else "COUNT(*)"
+    return f"SELECT {aggregate} FROM {spell_name(table)}" + f" WHERE {condition}" * (condition != "TRUE")
+
+
+def spell_name(name: str) -> str:
+    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) and name.lower() not in RESERVED:
+        return name
+    return '"' + name.replace('"', '""') + '"'
+
+
+def spell(condition: Condition, inside_and: bool = False) -> str:
+    """A condition as SQL, with the tests in the order of their columns and compound parts after them."""
+    if isinstance(condition, Within):
+        every, pieces = False, _alternatives(condition)
+    elif not condition.parts:
+        return "TRUE" if condition.every else "FALSE"
+    else:
+        every, parts = condition.every, condition.parts
+        tests = sorted((p for p in parts if isinstance(p, Within)), key=lambda test: test.domain.position)
+        pieces = [spell(test, every) for test in tests]
+        pieces += sorted(f"({spell(part)})" for part in parts if not isinstance(part, Within))
+    text = (" AND " if every else " OR ").join(pieces)
+    return f"({text})" if inside_and and not every and len(pieces) > 1 else text
+
+
+def _alternatives(test: Within) -> list[str]:
+    domain, name = test.domain, spell_name(test.domain.name)
+    if test.cuts == (domain.lowest,):
+        return [f"{name} IS NOT NULL"]
+    points, ranges = split(test)
+    excluded, gaps = split(test.others())
+    if ranges and not gaps:
+        pieces = [_listed(name, domain, excluded, "<>", "NOT IN")]
+    else:
+        pieces = [_listed(name, domain, points, "=", "IN")] if points else []
+        pieces += [_range(name, domain, start, end) for start, end in ranges]
+    return pieces + [f"{name} IS NULL"] * test.null
+
+
+def split(test: Within) -> tuple[list[Code], list[tuple[Code, Code | None]]]:
+    """A set as single values and longer runs. Categories are always single values."""
+    if test.domain.members:
+        return [code for code in test.domain.members if test.holds(code)], []
+    points, ranges = [], []
+    for start, end in test.runs():
+        if end == start + ("\0" if test.domain.free_text else 1):
+            points.append(start)
+        else:
+            ranges.append((start, end))
+    return points, ranges
+
+
+def limits(domain: Domain, start: Code, end: Code | None) -> list[tuple[str, Code]]:
+    """A run as comparisons. The text that comes next after `x` is `x` and a NUL, which no literal holds."""
+    found = []
+    if start != domain.lowest:
+        found.append((">", start[:-1]) if domain.free_text and start.endswith("\0") else (">=", start))
+    if end is not None and domain.free_text:
+        found.append(("<=", end[:-1]) if end.endswith("\0") else ("<", end))
+    elif end is not None:
+        found.append(("<=", end - 1))
+    return found
+
+
+def _listed(name: str, domain: Domain, codes: list[Code], one: str, many: str) -> str:
+    literals = ", ".join(map(domain.literal, codes))
+    return f"{name} {one} {literals}" if len(codes) == 1 else f"{name} {many} ({literals})"
+
+
+def _range(name: str, domain: Domain, start: Code, end: Code | None) -> str:
+    ends = [(operator, domain.literal(code)) for operator, code in limits(domain, start, end)]
+    if [operator for operator, _ in ends] == [">=", "<="]:
+        return f"{name} BETWEEN {ends[0][1]} AND {ends[1][1]}"
+    return " AND ".join(f"{name} {operator} {literal}" for operator, literal in ends)

@@ -1,0 +1,82 @@
+"""The values that a column can hold, as ordered codes.
+
+A number's code is its count of units, a date's is its ordinal, a boolean's is 0 or 1, and a text category's
+is its rank. Text without categories is its own code. Conditions, the frozen copy and every engine share them.
+"""
+
+import datetime
+from bisect import bisect_left
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from residual_dp.curator.schema import MAX_UNITS, Column, Label, Schema, fold
+from residual_dp.formats.numbers import as_number, format_number
+
+Code = Any
+"""An `int`, or a `str` for text without categories. One column never mixes the two."""
+
+NARROW_UNITS = 10**18
+
+# The spellings that every engine reads alike.
+MAX_NUMBER_LENGTH = 100
+INFINITY = Decimal("1e308")
+"""A number this large is an overflow, not a measurement."""
+NUMBER = r"[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?"
+BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1"), 1) | dict.fromkeys(("false", "f", "no", "n", "0"), 0)
+
+
+class Domain:
+    """One column's codes.
+
+    A number beyond ±`limit` units is held as ±`limit`. No query can tell, since its literals and the
+    column's bounds lie strictly inside.
+    """
+
+    def __init__(self, position: int, name: str, column: Column) -> None:
+        self.position, self.name, self.column = position, name, column
+        self.scale: int = 10**column.digits
+        self.free_text = column.type == "text" and not column.categories
+        self.texts = sorted(map(str, column.categories or ())) if column.type == "text" else []
+        labels = column.categories or ((False, True) if column.type == "boolean" else ())
+        self.groups: dict[Code, Label] = {self._code(label): label for label in labels}
+        self.members: list[Code] = sorted(self.groups)
+        self.bounds = tuple(int(Fraction(bound) * self.scale) for bound in column.bounds or ())
+        widest = max(map(abs, (0, *self.bounds, *self.members)))
+        self.limit = NARROW_UNITS if widest < NARROW_UNITS else MAX_UNITS
+        self.lowest: Code = self.ceiling("" if self.free_text else -self.limit)
+
+    def _code(self, label: Label) -> int:
+        if self.column.type == "text":
+            return bisect_left(self.texts, str(label))
+        if self.column.type == "date":
+            return datetime.date.fromisoformat(str(label)).toordinal()
+        return int(label) if self.column.type == "boolean" else int(as_number(label) * self.scale)
+
+    def ceiling(self, code: Code) -> Code | None:
+        """The least code of the column that is at or above `code`, if there is one."""
+        if self.members:
+            rank = bisect_left(self.members, code)
+            return self.members[rank] if rank < len(self.members) else None
+        if self.column.type == "date":
+            return max(code, 1) if code <= datetime.date.max.toordinal() else None
+        return code
+
+    def literal(self, code: Code) -> str:
+        """A code as a descriptor spells it."""
+        if self.column.type == "text":
+            text: str = code if self.free_text else self.texts[code]
+            return "'" + text.replace("'", "''") + "'"
+        if self.column.type == "date":
+            return f"DATE '{datetime.date.fromordinal(code).isoformat()}'"
+        if self.column.type == "boolean":
+            return "TRUE" if code else "FALSE"
+        return format_number(Fraction(code, self.scale))
+
+
+@lru_cache(maxsize=32)
+def domains_of(schema: Schema) -> dict[str, Domain]:
+    """Each column's domain, by folded name. Positions follow the names, not the order of declaration."""
+    positions = {name: position for position, name in enumerate(sorted(schema.columns, key=fold))}
+    return {fold(name): Domain(positions[name], name, column) for name, column in schema.columns.items()}
