@@ -14,15 +14,15 @@ GRID = Fraction(1, 10**30)
 
 
 def on_grid(value: Fraction) -> bool:
-    """Whether the value is a whole number of grid steps. Spec: NUM-2."""
+    """Whether the value is a whole number of grid steps. Spec: NUM-1."""
     return value // GRID * GRID == value
 
 
 def round_down(value: Fraction) -> Fraction:
-    """The last grid point that is not above the value. Spec: NUM-2."""
+    """The last grid point that is not above the value. Spec: NUM-1."""
     return value // GRID * GRID
 
 
 def round_up(value: Fraction) -> Fraction:
-    """The first grid point that is not below the value. Spec: NUM-2."""
+    """The first grid point that is not below the value. Spec: NUM-1."""
     return -(-value // GRID) * GRID
