@@ -51,7 +51,7 @@ def compatible_truths(threshold: Threshold, value: Fraction) -> tuple[Fraction, 
     return min(value - threshold.margin, *relative), max(value + threshold.margin, *relative)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Adaptive:
     model: QueryModel
     threshold: Threshold
@@ -118,6 +118,7 @@ class Adaptive:
             return None
         return publish(source.value, source.value - half_width, source.value + half_width, approximate=True)
 
+    @lru_cache(maxsize=4096)  # noqa: B019 (bounded; it makes a repeat nearly free)
     def estimate(self, history: History) -> Estimate | None:
         """The envelope, cut down to the threshold where that is met. Spec: ADAPT-5."""
         if history.answer is None:
