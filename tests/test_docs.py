@@ -20,7 +20,7 @@ def name(page):
 
 
 def steps(page):
-    """Each command of a console block, and each Python block. A page's Python blocks share their variables."""
+    """Each command of a console block, then the page's Python blocks as one program."""
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     python = "\n".join(body for kind, body in blocks if kind == "python")
     for kind, body in blocks:

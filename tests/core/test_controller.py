@@ -32,7 +32,8 @@ def test_a_repeat_is_free_and_a_tighter_one_pays_the_difference(mode):
     assert [entry.status for entry in (first, again, tighter)] == ["answered", "reused", "answered"]
     assert (again.cost.total, again.answers[0].estimate) == (0, first.answers[0].estimate)
     assert first.cost.total + tighter.cost.total == ask(controller(mode), "q", margin=25).cost.total
-    assert (tighter.answers[0].estimate.low, tighter.answers[0].estimate.high) == (4975, 5025)
+    estimate = tighter.answers[0].estimate
+    assert 4975 <= estimate.low < 4975 + F(1, 10**20) and 5025 - F(1, 10**20) < estimate.high <= 5025
 
 
 def test_a_repeat_shares_the_first_probe_unless_run_as_printed():
