@@ -1,0 +1,48 @@
+"""The commands, gathered. Each imports what it needs only when it runs."""
+
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from residual_dp.cli.ask import ask
+from residual_dp.cli.exits import reported
+from residual_dp.cli.printing import say
+from residual_dp.cli.store import draft, init, load, status, transcript
+
+
+class Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Report errors before typer does: it takes a closed pipe for a failed check."""
+        with reported():
+            return super().invoke(ctx)
+
+
+app = typer.Typer(
+    cls=Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"residual-dp {version('residual-dp')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Differentially private answers that pay only for the accuracy that earlier answers lack."""
+
+
+for command in (draft, init, ask, load, status, transcript):
+    app.command()(command)

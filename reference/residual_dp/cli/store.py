@@ -1,0 +1,151 @@
+"""The curator's own commands: `draft`, `init`, `load`, `status` and `transcript`."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from residual_dp.cli.printing import brief, percent, progress, say, table, warn
+
+if TYPE_CHECKING:
+    from residual_dp.curator import LoadReport, Statement
+
+
+def text(metavar: str, help: str) -> Any:
+    """An option that the API reads, so that numbers stay exactly as typed."""
+    return Option(metavar=metavar, help=help, show_default=False)
+
+
+Store = Annotated[str, Argument(metavar="STORE", help="The store's folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Data = Annotated[
+    str, Option("--data", metavar="FILE", help="A CSV or Parquet file, or a PostgreSQL or Spark address.")
+]
+Table = Annotated[str | None, text("NAME", "The external table, if not named as in the schema.")]
+Version = Annotated[str | None, text("NAME", "Your name for the external table's present contents.")]
+
+
+def draft(data: Annotated[str, Argument(metavar="FILE", help="A CSV or Parquet file.")]) -> None:
+    """Print a schema to fill in, from a file's header alone."""
+    from residual_dp.curator import draft_schema
+
+    for line in draft_schema(data).splitlines():
+        say(line)
+
+
+def init(
+    store: Store,
+    data: Data,
+    schema: Annotated[str, text("FILE", "The columns' types, bounds and categories, as TOML.")],
+    rho: Annotated[str | None, text("R", "The contract, in zCDP.")] = None,
+    epsilon: Annotated[str | None, text("E", "The contract as epsilon, with --delta.")] = None,
+    delta: Annotated[str | None, text("D", "The delta that goes with epsilon.")] = None,
+    cap: Annotated[str | None, text("SHARE", "The share of the contract that one query may spend.")] = None,
+    diagnostics: Annotated[str | None, text("MODE", "adaptive (the default) or paper.")] = None,
+    scarcity: Annotated[str | None, text("RULE", "For a query too dear: qif, reuse-only or refuse.")] = None,
+    conservation: Annotated[str | None, text("K", "The larger, the less such a query gets.")] = None,
+    probe: Annotated[str | None, text("R", "The rho of a probe, or of a first measurement.")] = None,
+    estimation_share: Annotated[str | None, text("SHARE", "The share kept for the paper's probes.")] = None,
+    table: Table = None,
+    data_version: Version = None,
+) -> None:
+    """Make a store: a table under a privacy contract."""
+    from residual_dp.curator import Curator
+
+    terms: dict[str, Any] = {
+        "rho": rho,
+        "epsilon": epsilon,
+        "delta": delta,
+        "cap": cap,
+        "diagnostics": diagnostics,
+        "scarcity": scarcity,
+        "conservation": conservation,
+        "probe": probe,
+        "estimation_share": estimation_share,
+    }
+    with progress("Reading the data") as advance:
+        curator = Curator.create(
+            store, data=data, schema=schema, table=table, data_version=data_version, progress=advance, **terms
+        )
+    with curator:
+        say(f"Made the store {store} for the table {curator.schema.table}.")
+        _show_contract(curator.status())
+        if curator.load_report:
+            _show_report(curator.load_report)
+
+
+def load(
+    store: Store,
+    data: Data,
+    schema: Annotated[str | None, text("FILE", "A new schema, if the old one no longer fits.")] = None,
+    table: Table = None,
+    data_version: Version = None,
+) -> None:
+    """Bring in a new version of the data, under the same contract."""
+    from residual_dp.curator import Curator
+
+    with Curator(store) as curator:
+        with progress("Reading the data") as advance:
+            report = curator.load(
+                data, schema=schema, table=table, data_version=data_version, progress=advance
+            )
+        left = brief(curator.status().remaining, 6, ROUND_FLOOR)
+        say(f"Loaded the new data. Earlier answers are retired, and rho {left} is left.")
+        _show_report(report)
+
+
+def status(
+    store: Store,
+    delta: Annotated[str | None, text("D", "Give epsilon at this delta.")] = None,
+    json: Json = False,
+) -> None:
+    """Show the contract, what is left of it, and who spent the rest."""
+    from residual_dp.curator import Curator
+
+    with Curator(store) as curator:
+        statement = curator.status(delta)
+    if json:
+        say(statement.to_json())
+        return
+    _show_contract(statement)
+    spent, epsilon = (brief(each, 6, ROUND_CEILING) for each in (statement.spent, statement.epsilon_spent))
+    say(f"Spent      rho {spent}, or epsilon {epsilon}")
+    say(f"Remaining  rho {brief(statement.remaining, 6, ROUND_FLOOR)}")
+    if statement.loads:
+        say(f"Data       version {statement.loads + 1}")
+    if statement.analysts:
+        say()
+        rows = [
+            (each.analyst or "(unnamed)", f"{each.arrivals:,}", brief(each.spent))
+            for each in statement.analysts
+        ]
+        table(("analyst", "queries", "rho spent"), rows, "<><")
+
+
+def transcript(store: Store) -> None:
+    """Print the public transcript, as JSON Lines."""
+    from residual_dp.curator import Curator
+
+    with Curator(store) as curator:
+        for line in curator.transcript():
+            print(line)
+
+
+def _show_contract(statement: "Statement") -> None:
+    policy, epsilon = statement.policy, brief(statement.epsilon_total, 6, ROUND_CEILING)
+    say(f"Contract   rho {brief(statement.total, 6)}, or epsilon {epsilon} at delta {brief(statement.delta)}")
+    say(f"Cap        {percent(policy.cap)} of it for one query, rho {brief(policy.cap_amount, 6)}")
+    say(f"Policy     {policy.diagnostics} diagnostics, scarcity rule {policy.scarcity}")
+
+
+def _show_report(report: "LoadReport") -> None:
+    lines = [
+        f"{column}: {count:,} unreadable {'cell is' if count == 1 else 'cells are'} treated as missing"
+        for column, count in report.unreadable.items()
+    ]
+    if report.skipped_lines:
+        lines.append(f"lines skipped: {report.skipped_lines:,}")
+    if lines or report.notes:
+        warn("For the curator alone, as it depends on the data:")
+        for line in (*lines, *report.notes):
+            warn(f"  {line}")

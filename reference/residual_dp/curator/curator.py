@@ -1,0 +1,207 @@
+"""The curator: core's controller, with its state in a ledger and its measurements on real data."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn, Self, Unpack
+
+from residual_dp.core.controller import answer
+from residual_dp.core.conversion import epsilon_for
+from residual_dp.core.errors import InputError
+from residual_dp.core.grid import Support
+from residual_dp.core.transcript import Arrival, History
+from residual_dp.curator import outlook
+from residual_dp.curator.contract import Terms, agree
+from residual_dp.curator.engines import EngineError, is_external
+from residual_dp.curator.files import LoadReport, Progress, read_schema, read_workload
+from residual_dp.curator.files.text import StrPath
+from residual_dp.curator.ledger import Data
+from residual_dp.curator.noise import Noise, standard
+from residual_dp.curator.question import Options, Question, share
+from residual_dp.curator.results import Quote, Result, Statement, result_of
+from residual_dp.curator.schema import Schema
+from residual_dp.curator.sql import Query
+from residual_dp.curator.store import Intake, Store, create_store
+from residual_dp.formats.numbers import Numeric
+
+
+class _NeedsData(Exception):
+    """The controller asked for a measurement, so the arrival is not free."""
+
+
+class Curator:
+    """An open store. Any number of threads and processes may use one store at once."""
+
+    load_report: LoadReport | None = None
+    """What `create` could not read. It depends on the data, so it is not for analysts."""
+
+    def __init__(self, store: StrPath) -> None:
+        """Open an existing store."""
+        self._store = Store(_folder(store))
+        self._ledger = self._store.ledger
+        try:
+            with self._ledger.transaction("read"):
+                self.policy = self._ledger.policy()
+            if self.policy.diagnostics not in ("adaptive", "paper"):
+                raise self._ledger.error("has diagnostics that are not fit for real data")
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def create(
+        cls,
+        store: StrPath,
+        *,
+        data: object,
+        schema: Schema | StrPath,
+        table: str | None = None,
+        data_version: str | None = None,
+        progress: Progress | None = None,
+        **terms: Unpack[Terms],
+    ) -> Self:
+        """Make a store in a new folder, for a file, a frame, or a table in PostgreSQL or Spark."""
+        policy, delta = agree(**terms)
+        intake = Intake(data, _schema(schema), table, data_version, progress)
+        report = create_store(_folder(store), policy, delta, intake)
+        curator = cls(store)
+        curator.load_report = report
+        return curator
+
+    @property
+    def schema(self) -> Schema:
+        return self._store.data().schema
+
+    def ask(self, question: str | Question, **options: Unpack[Options]) -> Result:
+        """Answer one query. Its charge is on disk before this returns."""
+        asked = _question(question, options)
+        while True:  # Only a `load` in between makes it go round again.
+            data = self._store.data()
+            query, arrival = asked.check(data.schema)
+            try:
+                result = self._settle(data, query, arrival, asked.analyst, None)
+            except _NeedsData:
+                result = None
+            if result is None and (noise := self._prepare(data, query)):
+                result = self._settle(data, query, arrival, asked.analyst, noise)
+            if result is not None:
+                return result
+
+    def dry_run(self, question: str | Question, **options: Unpack[Options]) -> Quote:
+        """What `ask` would cost now. It reads no data and records nothing."""
+        with self._ledger.transaction("read"):
+            _, arrival = _question(question, options).check(self._ledger.data().schema)
+            remaining, histories = self._ledger.state().remaining, self._histories(arrival)
+        return outlook.quote(self.policy, remaining, histories, arrival)
+
+    def read_workload(self, path: StrPath, **options: Unpack[Options]) -> list[Question]:
+        """A workload's questions, every one checked, to pass to `ask`. The options fill in blank cells."""
+        schema, questions = self.schema, []
+        for item in read_workload(path, schema):
+            asked = Question(item.sql, item.within, item.margin, item.confidence, item.analyst)
+            questions.append(asked.filled(**options))
+            try:
+                questions[-1].check(schema)
+            except InputError as error:
+                raise InputError(f"line {item.line}: {error}", error.clause) from None
+        return questions
+
+    def load(
+        self,
+        data: object,
+        *,
+        schema: Schema | StrPath | None = None,
+        table: str | None = None,
+        data_version: str | None = None,
+        progress: Progress | None = None,
+    ) -> LoadReport:
+        """Replace the data. All history is retired, and what was spent stays spent."""
+        current = self._store.data()
+        if table is None and is_external(data) and not isinstance(current.source, str):
+            table = current.source.table
+        chosen = current.schema if schema is None else _schema(schema)
+        return self._store.load(Intake(data, chosen, table, data_version, progress))
+
+    def status(self, delta: Numeric | None = None) -> Statement:
+        """The contract and the spending, with ε at the given δ or else at the store's own."""
+        with self._ledger.transaction("read"):
+            state, analysts, own_delta = self._ledger.state(), self._ledger.spending(), self._ledger.delta()
+        chosen = share("delta", delta)
+        chosen = own_delta if chosen is None else chosen
+        total, remaining = self.policy.total, state.remaining.total
+        return Statement(
+            total=total,
+            spent=total - remaining,
+            remaining=remaining,
+            delta=chosen,
+            epsilon_total=epsilon_for(total, chosen),
+            epsilon_spent=epsilon_for(total - remaining, chosen),
+            arrivals=sum(each.arrivals for each in analysts),
+            loads=state.version - 1,
+            analysts=tuple(sorted(analysts, key=lambda each: -each.spent)),
+            policy=self.policy,
+        )
+
+    def transcript(self) -> Iterator[str]:
+        """The public transcript: lines of JSON, without line feeds."""
+        return self._ledger.export()
+
+    def close(self) -> None:
+        self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _prepare(self, data: Data, query: Query) -> Noise | None:
+        """The slow part, done while the ledger is free. None if the data was replaced meanwhile."""
+        try:
+            values = self._store.true_values(data, query)
+        except EngineError:
+            if self._store.data().version == data.version:
+                raise
+            return None
+        standard()
+        truths = {cell.descriptor: value for cell, value in zip(query.cells, values, strict=True)}
+        return Noise(truths, query.model.sensitivity, data.schema.rows_per_person, query.unit)
+
+    def _settle(
+        self, data: Data, query: Query, arrival: Arrival, analyst: str | None, noise: Noise | None
+    ) -> Result | None:
+        """Look up, measure and charge in one transaction. None if the data was replaced meanwhile."""
+        with self._ledger.transaction("durable" if noise else "write"):
+            state, histories = self._ledger.state(), self._histories(arrival)
+            if state.version != data.version:
+                return None
+            outcome = answer(
+                self.policy, state.remaining, histories, arrival, noise.measure if noise else _needs_data
+            )
+            if noise:
+                cells = zip(arrival.cells, outcome.entry.answers, strict=True)
+                noise.confirm({cell: each.cost.total for cell, each in cells})
+            self._ledger.record(state, analyst, histories, outcome)
+        return result_of(query, outcome.entry, outlook.shortfall(self.policy, outcome))
+
+    def _histories(self, arrival: Arrival) -> dict[str, History]:
+        borrowed = [arrival.approximation.source] if arrival.approximation else []
+        return self._ledger.histories([*arrival.cells, *borrowed])
+
+
+def _needs_data(cell: str, support: Support) -> NoReturn:
+    raise _NeedsData
+
+
+def _question(question: str | Question, options: Options) -> Question:
+    return question.filled(**options) if isinstance(question, Question) else Question(question, **options)
+
+
+def _schema(schema: Schema | StrPath) -> Schema:
+    return schema if isinstance(schema, Schema) else read_schema(schema)
+
+
+def _folder(store: StrPath) -> Path:
+    if is_external(store) or "\0" in os.fspath(store):
+        raise InputError("a store is a folder on this machine")
+    return Path(os.path.realpath(store))

@@ -1,0 +1,196 @@
+"""The SQLite file under a ledger: checksummed rows, transactions, and errors that say what to do."""
+
+import os
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Literal
+from weakref import WeakSet
+
+from residual_dp.core.errors import ResidualError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"RsDP")
+PATIENCE = 120
+"""Seconds to wait for another process's transaction."""
+
+Table = Literal["settings", "histories", "analysts", "transcript"]
+Access = Literal["read", "write", "durable"]
+"""A `write` survives the death of the process. A `durable` one also survives a power cut."""
+
+_KEYS: dict[Table, str] = {
+    "settings": "TEXT",
+    "histories": "TEXT",
+    "analysts": "TEXT",
+    "transcript": "INTEGER",
+}
+_DAMAGED = "is damaged, and was left as it is"
+_TROUBLES = {
+    "SQLITE_BUSY": "is busy: another process has been writing to it for too long",
+    "SQLITE_FULL": "cannot be written to, so nothing was released: the disk is full",
+    "SQLITE_IOERR": "cannot be read or written, so nothing was released: is the disk full?",
+    "SQLITE_CANTOPEN": "cannot be opened: only its owner may use it, on a disk that has room",
+    "SQLITE_READONLY": "is read-only",
+}
+
+
+class StoreError(ResidualError):
+    """The store is missing, damaged, too new, or cannot be written to. Nothing was released."""
+
+
+class Database:
+    """Tables that map a key to text. It connects on first use, and again after `close` or a fork."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._lock = threading.RLock()
+        self._connection: sqlite3.Connection | None = None
+        _everywhere.add(self)
+
+    def error(self, trouble: str = _DAMAGED) -> StoreError:
+        return StoreError(f"the store {str(self._path.parent)!r} {trouble}")
+
+    def create(self) -> None:
+        self._path.touch(0o600, exist_ok=False)
+        with self._guarded(), closing(sqlite3.connect(self._path, isolation_level=None)) as connection:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("BEGIN")
+            connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            connection.execute(f"PRAGMA user_version = {FORMAT}")
+            for table, kind in _KEYS.items():
+                connection.execute(
+                    f"CREATE TABLE {table} (key {kind} PRIMARY KEY, body TEXT, checksum INTEGER)"
+                )
+            connection.execute("COMMIT")
+
+    @contextmanager
+    def transaction(self, access: Access) -> Iterator[None]:
+        """All or nothing. A writer excludes other writers from the start, so what it reads stays true."""
+        with self._guarded():
+            connection = self._connect()
+            try:
+                if access != "read":
+                    connection.execute(f"PRAGMA synchronous = {'FULL' if access == 'durable' else 'NORMAL'}")
+                connection.execute("BEGIN" if access == "read" else "BEGIN IMMEDIATE")
+                self._check_format(connection)
+                yield
+                connection.commit()
+            finally:
+                connection.rollback()
+
+    def get(self, table: Table, key: str) -> str | None:
+        row = self._connect().execute(f"SELECT * FROM {table} WHERE key = ?", (key,)).fetchone()
+        return None if row is None else self._checked(*row)
+
+    def items(self, table: Table) -> list[tuple[str, str]]:
+        rows = self._connect().execute(f"SELECT * FROM {table} ORDER BY key")
+        return [(row[0], self._checked(*row)) for row in rows]
+
+    def between(self, table: Table, first: int, last: int) -> list[str]:
+        """The rows with these numbers, none of which may be missing."""
+        query = f"SELECT * FROM {table} WHERE key BETWEEN ? AND ? ORDER BY key"
+        bodies = [self._checked(*row) for row in self._connect().execute(query, (first, last))]
+        if len(bodies) != last - first + 1:
+            raise self.error()
+        return bodies
+
+    def last_key(self, table: Table) -> object:
+        return self._connect().execute(f"SELECT max(key) FROM {table}").fetchone()[0]
+
+    def put(self, table: Table, key: str | int, body: str) -> None:
+        self._connect().execute(
+            f"INSERT INTO {table} VALUES (?, ?, ?) "
+            "ON CONFLICT DO UPDATE SET body = excluded.body, checksum = excluded.checksum",
+            (key, body, _checksum(key, body)),
+        )
+
+    def clear(self, table: Table) -> None:
+        self._connect().execute(f"DELETE FROM {table}")
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection is not None:
+                self._connection.close()
+                self._connection = None
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+                self.close()
+                name = getattr(error, "sqlite_errorname", "")
+                trouble = next((text for code, text in _TROUBLES.items() if name.startswith(code)), _DAMAGED)
+                raise self.error(trouble) from None
+
+    def _connect(self) -> sqlite3.Connection:
+        if self._connection is None:
+            address = f"{self._path.as_uri()}?mode=rw"
+            connection = sqlite3.connect(
+                address, uri=True, timeout=PATIENCE, isolation_level=None, check_same_thread=False
+            )
+            try:
+                self._check_format(connection)
+                connection.execute("PRAGMA fullfsync = ON")
+                # A writer that died before its own sync leaves a charge that opening has just recovered.
+                with suppress(FileNotFoundError):
+                    sync(Path(f"{self._path}-wal"))
+            except BaseException:
+                connection.close()
+                raise
+            self._connection = connection
+        return self._connection
+
+    def _check_format(self, connection: sqlite3.Connection) -> None:
+        (version,) = connection.execute("PRAGMA user_version").fetchone()
+        if connection.execute("PRAGMA application_id").fetchone() != (APPLICATION_ID,) or version < 1:
+            raise self.error()
+        if version > FORMAT:
+            raise self.error(
+                f"has the newer format {version}, and this release reads {FORMAT}: upgrade residual-dp"
+            )
+
+    def _checked(self, key: object, body: object, checksum: object) -> str:
+        if not isinstance(body, str) or _checksum(key, body) != checksum:
+            raise self.error()
+        return body
+
+
+def _checksum(key: object, body: str) -> int:
+    return zlib.crc32(f"{key}\n{body}".encode())
+
+
+def sync(path: Path) -> None:
+    """Put a file or a folder's listing on disk. Never the database: closing it would drop its locks."""
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+# A child inherits SQLite's belief that it holds locks, but not the locks, and its charges could then be
+# overwritten. So no connection stays open across a fork.
+_everywhere: WeakSet[Database] = WeakSet()
+_paused = threading.local()
+
+
+def _pause() -> None:
+    _paused.databases = sorted(_everywhere, key=id)
+    for database in _paused.databases:
+        database._lock.acquire()
+        database.close()
+
+
+def _resume() -> None:
+    for database in vars(_paused).pop("databases"):
+        database._lock.release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_pause, after_in_parent=_resume, after_in_child=_resume)

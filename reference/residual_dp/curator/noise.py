@@ -1,0 +1,112 @@
+"""Real noise. Every draw is OpenDP's, OpenDP's own map confirms every charge, and nothing can be seeded.
+
+A measurement puts the true value on a lattice, in exact integers, and adds OpenDP's discrete Gaussian. The
+lattice divides the most that one row can contribute into a whole number of steps. So r rows move the
+position by at most r times that number, whether or not it had to be rounded, and the output's digits hold
+nothing that the charge does not cover.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from residual_dp.core.errors import BudgetError
+from residual_dp.core.grid import ZERO, Support
+from residual_dp.core.model import variance
+
+SCALE = 2**57
+"""σ, in lattice steps. A 64-bit draw reaches 64σ, and the chance of going further is below 10^-890."""
+LEAST_STEPS = 2**30
+"""Whole steps make σ too large by one part in their number, so fewer than this will not do."""
+SLACK = 1 - Fraction(1, 2**40)
+"""The part of a support that is used. The rest absorbs the upward rounding in OpenDP's map."""
+EXACT_FLOATS = 2**53
+BATCH = 8
+
+
+def gaussian(kind: str, scale: float) -> Any:
+    """OpenDP's Gaussian measurement on vectors. The process's OpenDP features are left as they were."""
+    from opendp import domains, measurements, metrics, mod
+
+    added = {"contrib"} - mod.GLOBAL_FEATURES
+    mod.enable_features(*added)
+    try:
+        space = domains.vector_domain(domains.atom_domain(T=kind, nan=False))
+        return measurements.make_gaussian(space, metrics.l2_distance(T="f64"), scale)
+    finally:
+        mod.disable_features(*added)
+
+
+@cache
+def standard() -> Any:
+    """The measurement that serves all but the widest noise. Only its lattice changes with the support."""
+    return gaussian("i64", float(SCALE))
+
+
+def root_up(square: Fraction | int) -> float:
+    """A float that is not below the square root."""
+    root = math.sqrt(square)
+    while Fraction(root) ** 2 < square:
+        root = math.nextafter(root, math.inf)
+    return root
+
+
+@dataclass
+class Loss:
+    """What the measurements of one cell have revealed, in the terms of OpenDP's maps."""
+
+    squares: int = 0
+    """The squared sensitivities of those on the standard measurement, which add up as a vector's do."""
+    wide: list[Fraction] = field(default_factory=list)
+
+    def rho(self) -> Support:
+        return sum(self.wide, Fraction(standard().map(root_up(self.squares))) if self.squares else ZERO)
+
+
+class Noise:
+    """The measurements of one arrival. Draws that it does not use die with it, so no fork can repeat one."""
+
+    def __init__(
+        self, truths: Mapping[str, Fraction], sensitivity: Fraction, rows_per_person: int, unit: Fraction
+    ) -> None:
+        self._truths = truths
+        self._rows = rows_per_person
+        self._row_bound = sensitivity / rows_per_person
+        self._units = math.ceil(self._row_bound / unit)
+        self._draws: list[int] = []
+        self._losses: dict[str, Loss] = defaultdict(Loss)
+
+    def measure(self, cell: str, support: Support) -> Fraction:
+        """The cell's true value, plus Gaussian noise that costs at most the support. Spec: MODEL-4."""
+        steps = math.isqrt(2 * SCALE**2 * support * SLACK // 1) // self._rows
+        if steps < LEAST_STEPS:
+            return self._measure_wide(cell, support)
+        if steps >= LEAST_STEPS * self._units:
+            steps -= steps % self._units  # Now every possible true value is a lattice point.
+        if not self._draws:
+            self._draws = standard()([0] * BATCH)
+        self._losses[cell].squares += (self._rows * steps) ** 2
+        return (self._position(cell, steps) + self._draws.pop()) * self._row_bound / steps
+
+    def _measure_wide(self, cell: str, support: Support) -> Fraction:
+        """For a σ above 10^8 rows' worth: one step a row, and a float measurement made for the purpose.
+
+        The position goes into the measurement as an exact float, so any rounding comes after the noise.
+        """
+        measurement = gaussian("f64", root_up(variance(Fraction(self._rows), support * SLACK)))
+        self._losses[cell].wide.append(Fraction(measurement.map(float(self._rows))))
+        position = max(-EXACT_FLOATS, min(self._position(cell, 1), EXACT_FLOATS))
+        return Fraction(measurement([float(position)])[0]) * self._row_bound
+
+    def _position(self, cell: str, steps: int) -> int:
+        """The nearest lattice point. Halves go up: rounding them to even could add a step of sensitivity."""
+        return (2 * steps * self._truths[cell] / self._row_bound + 1) // 2
+
+    def confirm(self, charges: Mapping[str, Support]) -> None:
+        """Raise unless, by OpenDP's own reckoning, each cell's charge covers what was measured of it."""
+        if any(loss.rho() > charges[cell] for cell, loss in self._losses.items()):
+            raise BudgetError("OpenDP does not confirm the charge, so nothing was released or spent")

@@ -1,0 +1,100 @@
+"""What an analyst asks, and the arrival that it becomes once checked against a schema."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TypedDict, Unpack
+
+from residual_dp.core.errors import InputError
+from residual_dp.core.threshold import make_threshold
+from residual_dp.core.transcript import Approximation, Arrival
+from residual_dp.curator.schema import Schema
+from residual_dp.curator.sql import Query, parse_query
+from residual_dp.formats.numbers import Numeric, as_number
+
+LONGEST_NAME = 200
+
+
+class Options(TypedDict, total=False):
+    """The fields of a `Question` beside its SQL, as keyword arguments."""
+
+    within: Numeric | None
+    margin: Numeric | None
+    confidence: Numeric | None
+    analyst: str | None
+    like: str | None
+    bias: Numeric | None
+
+
+@dataclass(frozen=True)
+class Question:
+    """A query, and how accurate its answer must be. With both `within` and `margin`, the looser applies."""
+
+    sql: str
+    within: Numeric | None = None
+    """The error allowed as a share of the true value, such as `"5%"`. It is 10% if there is no margin."""
+    margin: Numeric | None = None
+    """The error allowed as an amount."""
+    confidence: Numeric | None = None
+    """The chance that the answer keeps to that. It is 95% if left out."""
+    analyst: str | None = None
+    like: str | None = None
+    """Another query, whose stored answer may stand in for this one's."""
+    bias: Numeric | None = None
+    """The caller's word for how far apart the true values of the two queries are, at most."""
+
+    def filled(self, **options: Unpack[Options]) -> "Question":
+        """With the options wherever this question is silent. `within` and `margin` count as one setting."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if given.keys() & {"within", "margin"}:
+            given |= {"within": self.within, "margin": self.margin}
+        return replace(Question(self.sql, **options), **given)
+
+    def check(self, schema: Schema) -> tuple[Query, Arrival]:
+        """The checked query and its arrival, or an InputError. No data is involved."""
+        if self.analyst is not None and not _is_name(self.analyst):
+            raise InputError(f"an analyst's name is 1 to {LONGEST_NAME} printable characters")
+        query = parse_query(self.sql, schema)
+        threshold = make_threshold(
+            query.model,
+            share("within", self.within),
+            amount("margin", self.margin),
+            share("confidence", self.confidence),
+        )
+        cells = tuple(cell.descriptor for cell in query.cells)
+        return query, Arrival(cells, query.model, threshold, self._approximation(query, schema))
+
+    def _approximation(self, query: Query, schema: Schema) -> Approximation | None:
+        bias = amount("bias", self.bias)
+        if self.like is None and bias is None:
+            return None
+        if self.like is None or bias is None:
+            raise InputError(
+                "approximate reuse needs both like, the other query, and bias, a bound on the gap"
+            )
+        source = parse_query(self.like, schema)
+        if source.grouped or query.grouped:
+            raise InputError("approximate reuse is for queries without groups", "CTRL-1")
+        if source.model != query.model:
+            raise InputError(
+                "a count can borrow only from a count, and a sum from a sum with the same bounds"
+            )
+        return Approximation(source.cells[0].descriptor, bias)
+
+
+def share(name: str, value: Numeric | None) -> Fraction | None:
+    """A setting that may be a percentage."""
+    try:
+        return None if value is None else as_number(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def amount(name: str, value: Numeric | None) -> Fraction | None:
+    """A setting for which a percentage would be a mistake."""
+    if isinstance(value, str) and "%" in value:
+        raise InputError(f"{name} is an amount, not a percentage")
+    return share(name, value)
+
+
+def _is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip()) and len(name) <= LONGEST_NAME and name.isprintable()
