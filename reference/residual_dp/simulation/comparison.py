@@ -4,7 +4,6 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from itertools import accumulate
 
 from residual_dp.core.comparators import Demand, residual, run
@@ -12,9 +11,10 @@ from residual_dp.core.edge import quantile_up
 from residual_dp.core.errors import InputError
 from residual_dp.core.grid import Support, round_up
 from residual_dp.core.offline import offline_cost, offline_satisfied
-from residual_dp.core.policy import DEFAULT_CAP
 from residual_dp.core.probed import required_support
 from residual_dp.core.threshold import tolerance
+from residual_dp.curator.contract import agree
+from residual_dp.formats.numbers import Numeric
 from residual_dp.simulation.allocators import Serve, allocators
 from residual_dp.simulation.workloads import Question
 
@@ -103,17 +103,19 @@ def optimum(questions: Sequence[Question], total: Support) -> Optimum | None:
 
 def compare(
     questions: Sequence[Question],
-    total: Support,
+    rho: Numeric,
     *,
-    cap: Fraction = DEFAULT_CAP,
-    probe: Support | None = None,
+    cap: Numeric | None = None,
+    probe: Numeric | None = None,
     seed: int = 0,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Comparison:
     """Every allocator on one workload and contract. The result reveals true values: it is not private."""
     if not questions:
         raise InputError("the workload has no queries")
-    contenders = allocators(questions, total, cap, probe)
+    policy, _ = agree(rho=rho, cap=cap, probe=probe)
+    total = policy.total
+    contenders = allocators(questions, total, policy.cap, None if probe is None else policy.probe)
     steps = len(contenders) * len(questions)
     shares = (step / steps for step in range(1, steps + 1))
     scores = {

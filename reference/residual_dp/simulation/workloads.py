@@ -1,7 +1,7 @@
 """Workloads with their true values known: read from a table, or generated."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +12,8 @@ from residual_dp.core.grid import Support
 from residual_dp.core.model import QueryModel, count
 from residual_dp.core.threshold import make_threshold
 from residual_dp.core.transcript import Arrival
+from residual_dp.curator.engines import open_frozen
+from residual_dp.curator.files import LoadReport, freeze, read_schema, read_workload
 
 THRESHOLDS = (Fraction(1, 20), Fraction(1, 10), Fraction(1, 5))
 ANALYSTS = ("a", "b", "c", "d")
@@ -62,15 +64,20 @@ def generate(
     return [scalar(*each, generator.choice(THRESHOLDS), generator.choice(ANALYSTS)) for each in asked]
 
 
-def read_questions(data: str | Path, schema: str | Path, workload: str | Path) -> list[Question]:
-    """A workload file with its true values, from a private copy of the table that is deleted afterwards."""
-    from residual_dp.curator.engines import open_frozen
-    from residual_dp.curator.files import freeze, read_schema, read_workload
+def read_questions(
+    data: str | Path,
+    schema: str | Path,
+    workload: str | Path,
+    report: Callable[[LoadReport], None] = lambda _: None,
+) -> list[Question]:
+    """A workload file with its true values, from a private copy of the table that is deleted afterwards.
 
+    `report` is told what could not be read of the table.
+    """
     declared = read_schema(schema)
     items = read_workload(workload, declared)
     with TemporaryDirectory() as folder:
-        freeze(data, declared, Path(folder) / "table")
+        report(freeze(data, declared, Path(folder) / "table"))
         engine = open_frozen(Path(folder) / "table", declared)
         try:
             values = {query: engine.true_values(query) for query in {item.query for item in items}}

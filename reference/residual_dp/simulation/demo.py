@@ -1,0 +1,61 @@
+"""A short session with a real curator, on a synthetic table that is deleted afterwards."""
+
+import random
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from residual_dp.core.grid import Support
+from residual_dp.curator import Curator, Question, Result, Schema
+
+ROWS = 20_000
+CONTRACT = 1
+SCHEMA = {
+    "table": "people",
+    "columns": {"age": {"type": "integer", "bounds": [0, 120]}, "smoker": {"type": "boolean"}},
+}
+SCRIPT = (
+    ("first answer", "age >= 65", {"margin": "50"}),
+    ("free repeat", "64 < AGE", {"margin": "50"}),
+    ("top-up", "age >= 65", {"margin": "25"}),
+    ("free repeat", "age >= 65", {"within": "2%"}),
+    ("new query", "smoker", {"within": "5%"}),
+    ("scarce query", "age >= 100", {"within": "5%"}),
+)
+
+
+@dataclass(frozen=True)
+class Scene:
+    title: str
+    condition: str
+    question: Question
+    result: Result
+    from_scratch: Support
+    """What the same question cost in a store that had no history."""
+
+
+def demonstrate() -> list[Scene]:
+    """Ask each question of one curator, and again of a new one that has nothing to credit."""
+    generator = random.Random(0)
+    rows = (f"{int(generator.triangular(18, 102, 35))},{generator.random() < 0.2}" for _ in range(ROWS))
+    with TemporaryDirectory() as folder:
+        table = Path(folder) / "people.csv"
+        table.write_text("\n".join(["age,smoker", *rows]), encoding="utf-8")
+
+        def new_curator(name: str) -> Curator:
+            return Curator.create(
+                Path(folder) / name, data=table, schema=Schema.from_dict(SCHEMA), rho=CONTRACT
+            )
+
+        scenes = []
+        with new_curator("store") as curator:
+            for number, (title, condition, accuracy) in enumerate(SCRIPT):
+                sql = f"SELECT COUNT(*) FROM people WHERE {condition}"
+                question = Question(sql, accuracy.get("within"), accuracy.get("margin"))
+                result = curator.ask(question)
+                from_scratch = result.spent
+                if title in ("free repeat", "top-up"):
+                    with new_curator(f"scratch{number}") as forgetful:
+                        from_scratch = forgetful.ask(question).spent
+                scenes.append(Scene(title, condition, question, result, from_scratch))
+    return scenes
