@@ -26,7 +26,7 @@ def demo() -> None:
     say()
     table(("", "where", "within", "answer", "95% interval", "spent", "from scratch"), rows, "<<>>>>>")
     say()
-    say("A repeat is free however it is spelt, and a top-up pays only for what is missing.")
+    say("A repeat is free however it is spelt. A top-up pays only for what is missing.")
     say(f"The scarce query is reported as {scenes[-1].result.status}: 5% of so few people would cost more")
     say("than one query may spend, so the controller stops early and shows what it has.")
     say()
