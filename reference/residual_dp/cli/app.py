@@ -10,6 +10,7 @@ from residual_dp.cli.ask import ask
 from residual_dp.cli.compare import compare, reproduce
 from residual_dp.cli.demo import demo
 from residual_dp.cli.exits import reported
+from residual_dp.cli.oracle import audit, conform, oracle
 from residual_dp.cli.printing import say
 from residual_dp.cli.store import draft, init, load, status, transcript
 
@@ -46,5 +47,5 @@ def _root(
     """Differentially private answers that pay only for the accuracy that earlier answers lack."""
 
 
-for command in (demo, draft, init, ask, load, status, transcript, compare, reproduce):
+for command in (demo, draft, init, ask, load, status, transcript, oracle, conform, audit, compare, reproduce):
     app.command()(command)

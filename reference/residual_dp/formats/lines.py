@@ -1,12 +1,13 @@
 """One line of strict JSON, with every number kept as it was spelt."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NoReturn
 
 from residual_dp.core.errors import InputError
-from residual_dp.formats.numbers import format_number
+from residual_dp.formats.numbers import format_number, format_ratio
 
 MAX_NESTING = 32
 
@@ -37,16 +38,19 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Fraction):
-        return format_number(value)
-    return {name: getattr(value, name) for name in value.__dataclass_fields__}
+def _encoder(spell: Callable[[Fraction], str]) -> json.JSONEncoder:
+    def plain(value: Any) -> Any:
+        if type(value) is Fraction:
+            return spell(value)
+        return {name: getattr(value, name) for name in value.__dataclass_fields__}
+
+    return json.JSONEncoder(separators=(",", ":"), default=plain, check_circular=False)
 
 
 _DECODER = json.JSONDecoder(
     parse_float=Numeral, parse_int=_integer, parse_constant=_constant, object_pairs_hook=_object
 )
-_ENCODER = json.JSONEncoder(separators=(",", ":"), default=_plain, check_circular=False)
+_DECIMALS, _RATIOS = _encoder(format_number), _encoder(format_ratio)
 
 
 def _too_deep(value: Any) -> bool:
@@ -80,4 +84,9 @@ def decode(line: str | bytes) -> dict[str, Any]:
 
 def encode(value: Any) -> str:
     """JSON for plain values, fractions and dataclasses. It is ASCII, so any text in it is safe to print."""
-    return _ENCODER.encode(value)
+    return _DECIMALS.encode(value)
+
+
+def encode_ratios(value: Any) -> str:
+    """The same, with every fraction written as a ratio."""
+    return _RATIOS.encode(value)

@@ -155,15 +155,6 @@ class AnswerRecord(Record):
         )
 
 
-class ResultRecord(Record):
-    """What the controller made of one arrival."""
-
-    answers: tuple[AnswerRecord, ...]
-    status: Status
-    cost: BudgetRecord
-    remaining: BudgetRecord
-
-
 class EntryRecord(Record):
     arrival: ArrivalRecord
     answers: tuple[AnswerRecord, ...]

@@ -1,0 +1,69 @@
+"""The commands for implementers and auditors."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from residual_dp.cli.exits import CHECK_FAILED
+
+
+def oracle() -> None:
+    """Answer requests for the spec's functions: one JSON object a line, on standard input and output."""
+    from residual_dp.oracle import serve
+
+    serve()
+
+
+def conform(
+    command: Annotated[list[str], typer.Argument(help="The implementation to start. Put -- before it.")],
+    profile: Annotated[str, typer.Option(help="exact, or float for an implementation in doubles.")] = "exact",
+    op: Annotated[list[str] | None, typer.Option(help="Check only this operation. Can be repeated.")] = None,
+    complete: Annotated[bool, typer.Option("--complete", help="Fail if anything is unsupported.")] = False,
+    examples: Annotated[int, typer.Option(help="Cases to search for each operation.")] = 25,
+    seed: Annotated[int, typer.Option(help="The seed of the search.")] = 0,
+    timeout: Annotated[float, typer.Option(help="Seconds to wait for each reply.")] = 10,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    junit: Annotated[Path | None, typer.Option(help="Also write the report to this JUnit XML file.")] = None,
+) -> None:
+    """Check another implementation against the reference, and name the clauses that it breaks."""
+    from residual_dp.oracle import check_conformance
+
+    chosen: Any = profile
+    report = check_conformance(
+        command,
+        profile=chosen,
+        operations=op or (),
+        complete=complete,
+        examples=examples,
+        seed=seed,
+        timeout=timeout,
+    )
+    print(report.to_json() if as_json else report.to_text())
+    if junit is not None:
+        junit.write_text(report.to_junit() + "\n", encoding="utf-8")
+    raise typer.Exit(0 if report.passed else CHECK_FAILED)
+
+
+def audit(
+    transcript: Annotated[str, typer.Argument(help="A published transcript, or - for standard input.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+) -> None:
+    """Check a published transcript without the data, by replaying the controller on it."""
+    from residual_dp.formats.lines import encode
+    from residual_dp.formats.numbers import format_number
+    from residual_dp.oracle import audit_transcript
+
+    report = audit_transcript(sys.stdin.buffer if transcript == "-" else transcript)
+    if as_json:
+        print(encode({"ok": report.ok, **vars(report)}))
+    elif report.ok:
+        print(
+            f"PASS: every allocation, answer and total of {report.arrivals:,} arrivals follows from the spec."
+        )
+        print(f"Spent {format_number(report.spent)} of {format_number(report.total)}.")
+        print("An audit cannot show that the noise was honest, or that nothing was left out.")
+    else:
+        print(f"FAIL: line {report.line} breaks {report.clause}: {report.problem}")
+    raise typer.Exit(0 if report.ok else CHECK_FAILED)

@@ -1,0 +1,68 @@
+"""An implementation given as Python functions, one for each operation."""
+
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, is_dataclass
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Number
+from typing import Any
+
+from residual_dp.formats.numbers import format_ratio
+from residual_dp.oracle.compare import number
+from residual_dp.oracle.process import Fault
+from residual_dp.oracle.vectors import Case
+
+Implementation = Mapping[str, Callable[..., object]]
+
+
+def _argument(value: Any, convert: Callable[[Fraction], object]) -> Any:
+    """No name in a vector or a generated case looks like a number, so whatever does is one."""
+    if isinstance(value, dict):
+        return {name: _argument(inner, convert) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_argument(inner, convert) for inner in value]
+    exact = number(value)
+    return value if exact is None else convert(exact)
+
+
+def _result(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, Mapping):
+        return {name: _result(inner) for name, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_result(inner) for inner in value]
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, Fraction):
+        return format_ratio(value)
+    return str(value) if isinstance(value, Number | Decimal) else repr(value)
+
+
+class Functions:
+    """Calls them with keyword arguments. A ValueError is a refusal, and any other exception a fault."""
+
+    def __init__(self, functions: Implementation, convert: Callable[[Fraction], object]) -> None:
+        self.functions, self.convert = functions, convert
+        self.stderr = ""
+
+    def can_take(self, case: Case) -> bool:
+        """Functions never see the wire, so they are spared the cases about it."""
+        return case.line is None and not case.clause.startswith("WIRE")
+
+    def ask(self, case: Case) -> dict[str, Any]:
+        if case.op not in self.functions:
+            return {"error": {"code": "unsupported"}}
+        try:
+            return {"result": _result(self.functions[case.op](**_argument(case.args, self.convert)))}
+        except NotImplementedError:
+            return {"error": {"code": "unsupported"}}
+        except ValueError as error:
+            return {"error": {"code": "precondition", "message": str(error)}}
+        except Exception as error:
+            self.stderr = traceback.format_exc()
+            raise Fault(f"raised {type(error).__name__}") from None
+
+    def close(self) -> None:
+        self.stderr = ""

@@ -1,0 +1,87 @@
+"""Whether a reply is right, and if not, which clause it breaks."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from residual_dp.oracle.compare import Difference, Path, difference, show
+from residual_dp.oracle.lockstep import allocator_difference, controller_difference, in_order
+from residual_dp.oracle.operations import OPERATIONS
+from residual_dp.oracle.operations.comparators import ALLOCATOR_CLAUSES
+from residual_dp.oracle.tolerance import float_difference
+from residual_dp.oracle.vectors import Case
+
+Profile = Literal["exact", "float"]
+Verdict = Literal["passed", "failed", "errored", "unsupported", "skipped"]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    clause: str
+    problem: str = ""
+
+
+def entry_clause(path: Path, adaptive: bool) -> str:
+    """The clause that defines a place in a transcript entry."""
+    if "answers" not in path:
+        return "BUDGET-4" if "cost" in path else "BUDGET-2" if "remaining" in path else "CTRL-6"
+    if "probe" in path:
+        return "CTRL-3"
+    if "measurements" in path:
+        return "CTRL-3" if path[-1] == "value" else "CTRL-4"
+    if path[-1] in ("low", "high"):
+        return "ADAPT-5" if adaptive else "CAL-5"
+    return "FUSE-1" if path[-1] == "value" else "CTRL-5"
+
+
+def _blame(case: Case, found: Difference, got: Any) -> str:
+    """A vector's clause stands unless the place of the difference points to another. Spec: PROFILE-2."""
+    if found.clause or not found.path:
+        return found.clause or "WIRE-6"
+    if case.op == "run_controller":
+        # A vector's earlier steps only prepare for its last, and its point is rarely an interval.
+        is_last = found.path[1:2] == (len(case.args["steps"]) - 1,)
+        decided = "answers" in found.path and "estimate" not in found.path
+        borrowed = case.clause.startswith("APPROX") and "estimate" in found.path
+        if case.hunts and is_last and (decided or borrowed):
+            return case.clause
+        return entry_clause(found.path, case.args["policy"]["diagnostics"] == "adaptive")
+    if case.op == "run_allocator":
+        return ALLOCATOR_CLAUSES[case.args["allocator"]]
+    if case.op == "allocate":
+        return "ALLOC-3" if case.expected["result"]["regime"] == got.get("regime") == "scarce" else "ALLOC-4"
+    return OPERATIONS[case.op].member_clauses.get(str(found.path[0]), case.clause)
+
+
+def _difference(case: Case, got: Any, profile: Profile) -> Difference | None:
+    expected = case.expected["result"]
+    if profile == "exact":
+        if case.op == "run_controller":
+            entries = expected["entries"]
+            expected = {"entries": [{**e, "answers": list(map(in_order, e["answers"]))} for e in entries]}
+        return difference(expected, got)
+    if case.op == "run_controller":
+        return controller_difference(case.args, expected, got)
+    if case.op == "run_allocator":
+        return allocator_difference(case.args, expected, got)
+    return float_difference(case.op, case.args, expected, got)
+
+
+def judge(case: Case, reply: dict[str, Any], profile: Profile) -> Judgement:
+    """The verdict on a well-formed reply. Spec: PROFILE-2."""
+    wanted = case.expected.get("error", {}).get("code")
+    if "error" in reply:
+        code, message = reply["error"]["code"], reply["error"].get("message")
+        said = f"the error {show(code)}" + (f", {str(message)[:200]!a}" if message else "")
+        if code == "internal":
+            return Judgement("errored", case.clause, said)
+        if wanted and (code == "unsupported") == (wanted == "unsupported"):
+            return Judgement("passed", case.clause)
+        if code == "unsupported":
+            return Judgement("unsupported", case.clause)
+        return Judgement("failed", case.clause, f"expected {wanted or 'a result'}, got {said}")
+    if wanted:
+        return Judgement("failed", case.clause, f"expected the error {show(wanted)}, got a result")
+    if found := _difference(case, reply["result"], profile):
+        return Judgement("failed", _blame(case, found, reply["result"]), str(found))
+    return Judgement("passed", case.clause)

@@ -1,0 +1,14 @@
+"""Every function of the spec as an operation, in one module for each page. They check, then call core."""
+
+from residual_dp.oracle.operations import (  # noqa: F401
+    allocation,
+    approximate,
+    comparators,
+    controller,
+    diagnostics,
+    numbers,
+    queries,
+)
+from residual_dp.oracle.operations.registry import OPERATIONS
+
+__all__ = ["OPERATIONS"]
