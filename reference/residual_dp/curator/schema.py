@@ -32,6 +32,11 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", name.strip().casefold()))
 
 
+def has_control(text: str) -> bool:
+    """Whether text holds a character that a terminal would obey instead of showing."""
+    return re.search("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]", text) is not None
+
+
 def suggest(wrong: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the first few."""
     names = {fold(name): name for name in known}
@@ -94,6 +99,11 @@ class Column(_Declaration):
             return 0
         return DEFAULT_PLACES if self.places is None else self.places
 
+    @field_validator("type", mode="before")
+    @classmethod
+    def _any_case(cls, kind: Any) -> Any:
+        return kind.strip().lower() if isinstance(kind, str) else kind
+
     @field_validator("categories", mode="before")
     @classmethod
     def _as_labels(cls, categories: Any, info: Any) -> Any:
@@ -133,8 +143,8 @@ def _label(kind: ColumnType, category: object) -> Label:
     if kind == "date":
         return datetime.date.fromisoformat(str(category)).isoformat()
     if kind == "text":
-        if not isinstance(category, str) or not category.strip() or "\0" in category:
-            raise ValueError(f"{category!r} is not text: a category is quoted, and not blank")
+        if not isinstance(category, str) or not category.strip() or has_control(category.strip()):
+            raise ValueError(f"{category!r} is not a text category, which is quoted, printable and not blank")
         return unicodedata.normalize("NFC", category.strip())
     number: Fraction = as_number(str(category))
     return int(number) if kind == "integer" and number.denominator == 1 else format_number(number)

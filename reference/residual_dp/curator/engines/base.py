@@ -60,6 +60,10 @@ class SqlEngine(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    @abstractmethod
+    def clamped(self, domain: Domain) -> str:
+        """A column of `codes`, clamped to its bounds, in a type whose sum is exact."""
+
     def true_values(self, query: Query) -> tuple[Fraction, ...]:
         statement = self.statement(query)
         rows = guarded(lambda: self.run(statement), self.failure)
@@ -71,10 +75,7 @@ class SqlEngine(ABC):
         aggregate = "COUNT(*)"
         if query.summed:
             used.add(query.summed)
-            name, (low, high) = column_name(query.summed), query.summed.bounds
-            aggregate = (
-                f"SUM(CASE WHEN {name} < {low} THEN {low} WHEN {name} > {high} THEN {high} ELSE {name} END)"
-            )
+            aggregate = f"SUM({self.clamped(query.summed)})"
         groups = [column_name(domain) for domain in query.groups]
         source = self.codes(sorted(used, key=column_name))
         statement = (
@@ -91,8 +92,12 @@ class SqlEngine(ABC):
 
     def _test(self, test: Within) -> str:
         name = column_name(test.domain)
-        points, ranges = split(test)
+        (points, ranges), (excluded, gaps) = split(test), split(test.others())
+        if len(points) > 1 and len(test.cuts) <= 2:  # Adjacent categories: a range is faster than a list.
+            points, ranges = [], test.runs()
         pieces = [f"{name} IS NULL"] * test.null
+        if not gaps and 0 < len(excluded) < len(points) + len(ranges):
+            return _any_of([*pieces, f"{name} NOT IN ({', '.join(map(self._literal, excluded))})"])
         if points:
             pieces.append(f"{name} IN ({', '.join(map(self._literal, points))})")
         for start, end in ranges:

@@ -11,13 +11,11 @@ from collections.abc import Sequence
 from residual_dp.core.errors import InputError
 from residual_dp.curator.engines.base import SqlEngine, column_name
 from residual_dp.curator.schema import Schema, locate
-from residual_dp.curator.sql.domain import BOOLEANS, MAX_NUMBER_LENGTH, NUMBER, Domain
+from residual_dp.curator.sql.domain import BOOLEANS, ISO_DAY, MAX_NUMBER_LENGTH, NUMBER, Domain
 
 SPACE = " \t\r\n"
 
-_DAY = "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31"
-_LEAP_YEAR = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|([02468][048]|[13579][26])00"
-DATE = f"(?!0000)([0-9]{{4}}-({_DAY})|({_LEAP_YEAR})-02-29)([T ][0-9][0-9:.+Z -]*)?"
+DATE = f"({ISO_DAY})([T ][0-9][0-9:.+Z -]*)?"
 
 
 def name_parts(table: str) -> list[str]:
@@ -80,6 +78,11 @@ class ExternalEngine(SqlEngine):
             codes.append(f"{code} AS {name}")
         inner = f"(SELECT {', '.join(texts)} FROM {self._relation}{self.fence}) AS texts"
         return f"(SELECT {', '.join(codes)} FROM {inner}{self.fence}) AS codes"
+
+    def clamped(self, domain: Domain) -> str:
+        name, (low, high) = column_name(domain), domain.bounds
+        value = f"CASE WHEN {name} < {low} THEN {low} WHEN {name} > {high} THEN {high} ELSE {name} END"
+        return f"CAST({value} AS DECIMAL(28, 0))"
 
     def _code(self, text: str, domain: Domain) -> str:
         if domain.free_text:

@@ -13,6 +13,11 @@ TABLE = "codes_v1"
 SETTINGS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
+def clamped_name(domain: Domain) -> str:
+    """A column with bounds is kept twice, the second time clamped, so that a sum is a plain scan."""
+    return f"s{domain.position}"
+
+
 class FrozenEngine(SqlEngine):
     failure = "the frozen copy of the data is missing or damaged: load the data again"
 
@@ -27,6 +32,9 @@ class FrozenEngine(SqlEngine):
 
     def codes(self, domains: list[Domain]) -> str:
         return TABLE
+
+    def clamped(self, domain: Domain) -> str:
+        return clamped_name(domain)
 
     def text(self, value: str) -> str:
         return f"decode(from_hex('{value.encode().hex()}'))"

@@ -12,6 +12,8 @@ _NUMBER = re.compile(NUMBER)
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}(?P<by>[,. '’\xa0\u202f])([0-9]{2,3}(?P=by))*[0-9]{3}(?!(?P=by))([.,][0-9]+)?"
 )
+_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _TWO_READINGS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _TIME = r"(?:[T ]\s*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
 _DATE = re.compile(
@@ -24,8 +26,11 @@ _EXACT = Context(prec=2000, rounding=ROUND_HALF_UP)
 DATE_ORDER = (
     'a date such as 01/02/2024 has two readings: set date_order = "dmy" or "mdy" under [file] in the schema'
 )
+SERIAL_DATE = "some dates are a spreadsheet's day numbers: format them as dates before saving"
 SHORT_YEAR = "a year of two digits has no century: save the dates with four-digit years"
-DECIMAL_MARK = 'a number such as 1.234 or 1,234 has two readings: set decimal_mark = "." or "," under [file] in the schema'
+DECIMAL_MARK = (
+    '1.234 and 1,234 each have two readings: set decimal_mark = "." or "," under [file] in the schema'
+)
 NOT_WHOLE = (
     'some numbers are not whole: declare type = "decimal", or set decimal_mark under [file] in the schema'
 )
@@ -77,7 +82,10 @@ class CellReader:
     def _number(self, text: str) -> int:
         if len(text) > MAX_NUMBER_LENGTH:
             raise Unreadable
-        text = self._with_point(text.replace("−", "-"))
+        text = text.translate(_ASCII)
+        if negative := _NEGATIVE.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
+        text = self._with_point(text)
         if not _NUMBER.fullmatch(text) or (value := Decimal(text)).copy_abs() >= INFINITY:
             raise Unreadable
         units = _EXACT.multiply(value, self.domain.scale)
@@ -91,10 +99,12 @@ class CellReader:
         mark = self.spelling.decimal_mark
         if mark is None and (doubt := _TWO_READINGS.fullmatch(text)):
             mark = self.spelling.likely_mark
-            if doubt[1] != mark:
-                if self.domain.column.type != "integer" or text.endswith("000"):
-                    raise Unreadable(DECIMAL_MARK)
-            elif mark == "," and self.domain.column.type == "integer":
+            if self.domain.column.type == "integer":
+                # Only as thousands is it a whole number, unless it ends in 000 or commas mark decimals.
+                settled = mark == "." or (doubt[1] == "." and not text.endswith("000"))
+            else:
+                settled = doubt[1] == mark
+            if not settled:
                 raise Unreadable(DECIMAL_MARK)
         if (grouped := _GROUPED.fullmatch(text)) and grouped["by"] != mark:
             text = text.replace(grouped["by"], "")
@@ -105,7 +115,7 @@ class CellReader:
     def _date(self, text: str) -> int:
         match = _DATE.fullmatch(text) or re.fullmatch(r"(\d{4})()(\d\d)(\d\d)", text, re.ASCII)
         if not match:
-            raise Unreadable
+            raise Unreadable(SERIAL_DATE if re.fullmatch(r"\d{5}([.,]\d+)?", text) else "")
         first, separator, second, third = match.groups()
         if first.isdigit() and len(first) == 4:
             year, month, day = first, second, third

@@ -1,5 +1,6 @@
 """A column of cells at a time: `CellReader`'s result, at Arrow's speed."""
 
+import datetime
 from collections import Counter
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from residual_dp.curator.files.cells import CellReader, Spelling, Unreadable
-from residual_dp.curator.sql.domain import NARROW_UNITS, Code, Domain
+from residual_dp.curator.sql.domain import ISO_DAY, NARROW_UNITS, Code, Domain
 
 Array = Any
 """An Arrow array. pyarrow has no type annotations."""
@@ -18,8 +19,13 @@ def storage_type(domain: Domain) -> Any:
     if domain.free_text:
         return pa.string()
     if not domain.column.numeric:
-        return pa.int32()
+        return pa.int8() if domain.column.type != "date" and len(domain.members) < 128 else pa.int32()
     return pa.int64() if domain.limit == NARROW_UNITS else pa.decimal128(38, 0)
+
+
+def clamp(codes: Array, domain: Domain) -> Array:
+    low, high = (pa.scalar(bound, codes.type) for bound in domain.bounds)
+    return pc.min_element_wise(pc.max_element_wise(codes, low, skip_nulls=False), high, skip_nulls=False)
 
 
 class ColumnReader:
@@ -30,7 +36,9 @@ class ColumnReader:
         self._cells, self._type = CellReader(domain, spelling), storage_type(domain)
         self._missing = pa.array(sorted(spelling.missing), pa.string())
         self._plain = _plain_pattern(domain, spelling)
-        self._remembered = lru_cache(maxsize=1 << 14)(self._read_one)
+        self._remembered = lru_cache(maxsize=1 << (16 if domain.column.type == "date" else 12))(
+            self._read_one
+        )
 
     def read(self, cells: Array) -> Array:
         """The codes of an array of strings. Each distinct cell is read once."""
@@ -66,6 +74,9 @@ class ColumnReader:
     def _read_plain(self, texts: Array) -> Array:
         if self.domain.free_text:
             return texts
+        if self.domain.column.type == "date":
+            days = pc.utf8_slice_codeunits(texts, 0, 10).cast(pa.date32()).cast(pa.int32())
+            return pc.add(days, pa.scalar(datetime.date(1970, 1, 1).toordinal(), pa.int32()))
         exact = pc.replace_substring(texts, ",", ".").cast(pa.decimal128(38, self.domain.column.digits))
         return exact.view(pa.decimal128(38, 0)).cast(self._type)
 
@@ -74,6 +85,8 @@ def _plain_pattern(domain: Domain, spelling: Spelling) -> str | None:
     """The cells that need no interpretation, in columns where nearly every cell may be distinct."""
     if domain.free_text:
         return r"^[!-~]([ -~]*[!-~])?$"
+    if domain.column.type == "date" and not domain.members:
+        return rf"^({ISO_DAY})([T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:?\d\d)?)?$"
     places = domain.column.digits
     if not domain.column.numeric or domain.members or places > 17:
         return None

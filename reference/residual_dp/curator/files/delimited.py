@@ -15,6 +15,8 @@ from residual_dp.curator.files.records import HEADER_LINES, find_header, read_re
 from residual_dp.curator.files.text import MAX_LINE_BYTES, TextFile
 from residual_dp.curator.schema import Schema, locate
 
+CELLS_AT_ONCE = 1 << 19
+
 
 class DelimitedTable:
     """The declared columns of a text file, as batches of strings.
@@ -35,10 +37,9 @@ class DelimitedTable:
         self._header_line = lines[header.index].decode()
         self._header, self._positions = header, locate(schema.columns, header.names)
         likely_mark = "," if header.delimiter == ";" else "."
-        spelling = Spelling(
+        self.spelling = Spelling(
             frozenset(schema.missing), schema.file.decimal_mark, likely_mark, schema.file.date_order
         )
-        self.spellings = [spelling] * len(schema.columns)
 
     def batches(self) -> Iterator[tuple[list[Array], int]]:
         """Each batch, with the number of bytes read so far."""
@@ -55,14 +56,16 @@ class DelimitedTable:
             is_regular = pc.match_substring_regex(lines, regular)
             if is_regular.true_count:
                 yield self._regular(lines.filter(is_regular)), self.text.bytes_read
-            if is_regular.false_count:
-                yield self._irregular(lines.filter(pc.invert(is_regular))), self.text.bytes_read
+            others, step = lines.filter(pc.invert(is_regular)), 1 + CELLS_AT_ONCE // len(self._header.names)
+            for start in range(0, len(others), step):
+                yield self._irregular(others[start : start + step]), self.text.bytes_read
 
     def notes(self) -> Iterator[str]:
         if self.skipped_lines:
             yield (
-                f"lines skipped: {self.skipped_lines:,}. A record is one line with a cell for each name in the "
-                "header; save a table with line breaks inside cells as Parquet"
+                f"lines skipped: {self.skipped_lines:,}. A record is one line, with a cell for each name in "
+                "the header. If cells hold line breaks, load the table from Parquet instead: here, part of "
+                "a cell can pass for a row"
             )
         if self.text.guessed_lines:
             yield (

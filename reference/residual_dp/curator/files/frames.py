@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
 from io import BufferedReader
+from numbers import Real
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
 from residual_dp.core.errors import InputError
@@ -15,13 +18,14 @@ from residual_dp.curator.files.records import BROKEN
 from residual_dp.curator.schema import Schema, locate
 
 BATCH_ROWS = 1 << 16
+DAMAGED = "the Parquet file is damaged or incomplete"
 
 
 def open_parquet(file: BufferedReader) -> Any:
     try:
         return pyarrow.parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
     except (pa.ArrowException, OSError):
-        raise InputError("the Parquet file is damaged or incomplete") from None
+        raise InputError(DAMAGED) from None
 
 
 class FrameTable:
@@ -30,32 +34,26 @@ class FrameTable:
     skipped_lines = 0
 
     def __init__(self, frame: Any, schema: Schema) -> None:
-        library = next((name for name in ("pandas", "polars") if _is_from(frame, name)), None)
-        if library == "pandas" and hasattr(frame, "columns"):
-            frame = frame.reset_index(
-                [name for name in frame.index.names if name and name not in frame.columns]
-            )
-            positions = locate(schema.columns, [str(name) for name in frame.columns])
-            self.total, self._parts = len(frame), _pandas_parts(frame, positions)
-            kinds = [frame.dtypes.iloc[position].kind in "iuf" for position in positions]
+        self._wanted, self._mark = schema.columns, schema.file.decimal_mark or "."
+        self.spelling = Spelling(
+            frozenset(schema.missing), schema.file.decimal_mark, ".", schema.file.date_order
+        )
+        libraries = {kind.__module__.partition(".")[0] for kind in type(frame).__mro__}
+        if isinstance(frame, pyarrow.parquet.ParquetFile):
+            self.total, self._parts = frame.metadata.num_rows, self._from_parquet(frame)
+            return
+        if "polars" in libraries and hasattr(frame, "collect"):
+            frame = frame.collect()
+        if "pandas" in libraries and hasattr(frame, "columns"):
+            self._parts = self._from_pandas(frame)
+        elif "polars" in libraries and hasattr(frame, "columns"):
+            self._parts = self._from_polars(frame)
+        elif isinstance(frame, pa.Table | pa.RecordBatch | pa.RecordBatchReader):
+            frame = pa.table(frame)
+            self._parts = self._from_arrow(frame)
         else:
-            if library == "polars" and hasattr(frame, "collect"):
-                frame = frame.collect()
-            if isinstance(frame, pyarrow.parquet.ParquetFile):
-                fields, self.total = frame.schema_arrow, frame.metadata.num_rows
-            elif hasattr(frame, "__arrow_c_stream__") and not hasattr(frame, "dtype"):
-                frame = frame.to_arrow() if library == "polars" else pa.table(frame)
-                fields, self.total = frame.schema, frame.num_rows
-            else:
-                raise InputError(
-                    f"a {type(frame).__name__} is not a path, nor a pandas, Polars or Arrow table"
-                )
-            names = [fields.names[position] for position in locate(schema.columns, fields.names)]
-            self._parts = _arrow_parts(frame, names)
-            kinds = [_is_number(fields.field(name).type) for name in names]
-        missing, layout = frozenset(schema.missing), schema.file
-        written = Spelling(missing, layout.decimal_mark, date_order=layout.date_order)
-        self.spellings = [Spelling(missing, ".") if typed else written for typed in kinds]
+            raise InputError(f"a {type(frame).__name__} is not a path, nor a pandas, Polars or Arrow table")
+        self.total = len(frame)
 
     def notes(self) -> Iterator[str]:
         return iter(())
@@ -63,76 +61,77 @@ class FrameTable:
     def batches(self) -> Iterator[tuple[list[Array], int]]:
         """Each batch, with the number of rows read so far."""
         done = 0
+        for columns in self._parts:
+            done += len(columns[0])
+            yield columns, done
+
+    def _from_parquet(self, file: Any) -> Iterator[list[Array]]:
+        names = [
+            file.schema_arrow.names[position] for position in locate(self._wanted, file.schema_arrow.names)
+        ]
         try:
-            for columns in self._parts:
-                done += len(columns[0])
-                yield columns, done
+            for batch in file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+                yield [self._values(batch.column(name)) for name in names]
         except (pa.ArrowException, OSError):
-            raise InputError("the Parquet file is damaged or incomplete") from None
+            raise InputError(DAMAGED) from None
 
+    def _from_arrow(self, table: Any) -> Iterator[list[Array]]:
+        for batch in table.select(locate(self._wanted, table.column_names)).to_batches(BATCH_ROWS):
+            yield list(map(self._values, batch.columns))
 
-def _is_from(frame: object, library: str) -> bool:
-    return any(kind.__module__.partition(".")[0] == library for kind in type(frame).__mro__)
+    def _from_polars(self, frame: Any) -> Iterator[list[Array]]:
+        def read(series: Any) -> Array:
+            if str(series.dtype) in ("Object", "Int128", "UInt128"):  # Arrow has no such types.
+                return self._objects(series.to_list())
+            return self._values(series.to_arrow())
 
+        positions = locate(self._wanted, frame.columns)
+        for part in frame.iter_slices(BATCH_ROWS):
+            yield [read(part.to_series(position)) for position in positions]
 
-def _is_number(kind: Any) -> bool:
-    return bool(pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_integer(kind))
+    def _from_pandas(self, frame: Any) -> Iterator[list[Array]]:
+        def read(series: Any) -> Array:
+            # Arrow would choose one type for a column of objects by looking at all of them.
+            if series.dtype.kind != "O":
+                with suppress(pa.ArrowException, TypeError):
+                    return self._values(
+                        pa.table({"": pa.array(series, from_pandas=True)})[0].combine_chunks()
+                    )
+            cells = zip(series.tolist(), series.isna().tolist(), strict=True)
+            return self._objects([None if missing else value for value, missing in cells])
 
+        frame = frame.reset_index([name for name in frame.index.names if name and name not in frame.columns])
+        positions = locate(self._wanted, [str(name) for name in frame.columns])
+        for start in range(0, len(frame), BATCH_ROWS):
+            yield [read(frame.iloc[start : start + BATCH_ROWS, position]) for position in positions]
 
-def _arrow_parts(frame: Any, names: list[str]) -> Iterator[list[Array]]:
-    if isinstance(frame, pa.Table):
-        batches = frame.select(names).to_batches(BATCH_ROWS)
-    else:
-        batches = frame.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
-    for batch in batches:
-        yield [_as_text(batch.column(name)) for name in names]
+    def _objects(self, values: list[object]) -> Array:
+        return pa.array([None if value is None else self._object(value) for value in values], pa.string())
 
+    def _object(self, value: object) -> str:
+        try:
+            text = value.decode() if isinstance(value, bytes) else str(value)
+            text.encode()
+        except Exception:  # Whatever one cell's own __str__ raises, the other rows must load.
+            return BROKEN
+        if isinstance(value, Real | Decimal):
+            return text.lower().removesuffix(".0").replace(".", self._mark)
+        return text
 
-def _pandas_parts(frame: Any, positions: list[int]) -> Iterator[list[Array]]:
-    for start in range(0, len(frame), BATCH_ROWS):
-        yield [_series_as_text(frame.iloc[start : start + BATCH_ROWS, position]) for position in positions]
-
-
-def _series_as_text(series: Any) -> Array:
-    # Arrow would choose one type for a column of objects by looking at all of them.
-    if series.dtype.kind != "O":
-        with suppress(pa.ArrowException, TypeError):
-            values = pa.array(series, from_pandas=True)
-            return _as_text(values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values)
-    cells = zip(series.tolist(), series.isna().tolist(), strict=True)
-    return pa.array([None if missing else _object_as_text(value) for value, missing in cells], pa.string())
-
-
-def _object_as_text(value: object) -> str:
-    try:
-        text = value.decode() if isinstance(value, bytes) else str(value)
-        text.encode()
-    except Exception:  # Whatever one cell's own __str__ raises, the other rows must load.
-        return BROKEN
-    return (
-        text.removesuffix(".0")
-        if isinstance(value, float)
-        else text.lower()
-        if isinstance(value, bool)
-        else text
-    )
-
-
-def _as_text(values: Array) -> Array:
-    """Arrow's own text for each value. Where it has none for some, the array is halved until they stand alone."""
-    try:
-        values.slice(0, 0).cast(pa.string())
-    except pa.ArrowException:
-        raise InputError(
-            f"a column of type {values.type} cannot be read: leave it out of the schema"
-        ) from None
-    with suppress(pa.ArrowException):
+    def _values(self, values: Array) -> Array:
+        """Arrow's text for each value. Where it has none for some, the array is halved to isolate them."""
         if pa.types.is_dictionary(values.type):
-            return _as_text(values.dictionary).take(values.indices)
-        texts = values.cast(pa.string())
-        texts.validate(full=True)
-        return texts
-    if len(values) <= 1:
-        return pa.array([BROKEN] * len(values), pa.string())
-    half = len(values) // 2
-    return pa.concat_arrays([_as_text(values[:half]), _as_text(values[half:])])
+            return self._values(values.dictionary).take(values.indices)
+        try:
+            values.slice(0, 0).cast(pa.string())
+        except pa.ArrowException:
+            raise InputError(f"cannot read a column of type {values.type}: omit it from the schema") from None
+        with suppress(pa.ArrowException):
+            texts = values.cast(pa.string())
+            texts.validate(full=True)
+            fractional = pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+            return pc.replace_substring(texts, ".", self._mark) if fractional else texts
+        if len(values) <= 1:
+            return pa.array([BROKEN] * len(values), pa.string())
+        half = len(values) // 2
+        return pa.concat_arrays([self._values(values[:half]), self._values(values[half:])])

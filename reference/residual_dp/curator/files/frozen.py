@@ -3,14 +3,15 @@
 import os
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from residual_dp.core.errors import InputError
 from residual_dp.curator.engines.base import EngineError, column_name
-from residual_dp.curator.engines.frozen import SETTINGS, TABLE
+from residual_dp.curator.engines.frozen import SETTINGS, TABLE, clamped_name
 from residual_dp.curator.files.text import StrPath, opened
 from residual_dp.curator.schema import Schema, fold
 from residual_dp.curator.sql.domain import domains_of
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]
 """Told the share of the work that is done, from 0 to 1."""
 
+WORKERS = 3
 PARQUET_SIGNATURE = b"PAR1\x15"
 
 
@@ -90,21 +92,29 @@ def _write(
     import duckdb
     import pyarrow as pa
 
-    from residual_dp.curator.files.columns import ColumnReader, storage_type
+    from residual_dp.curator.files.columns import ColumnReader, clamp
 
     domains = [domains_of(schema)[name] for name in map(fold, schema.columns)]
-    readers = [ColumnReader(*pair) for pair in zip(domains, table.spellings, strict=True)]
-    fields = pa.schema([(column_name(domain), storage_type(domain)) for domain in domains])
-    with closing(
-        duckdb.connect(str(path), config={**SETTINGS, "memory_limit": "400MB", "threads": 2})
-    ) as database:
+    readers = [ColumnReader(domain, table.spelling) for domain in domains]
+    settings = {**SETTINGS, "memory_limit": f"{max(300, 4 * len(domains))}MB", "threads": 2}
+    with closing(duckdb.connect(str(path), config=settings)) as database, ThreadPoolExecutor(WORKERS) as pool:
+
+        def encoded(columns: list[Any]) -> Any:
+            codes = dict(zip(domains, pool.map(ColumnReader.read, readers, columns), strict=True))
+            clamped = {
+                clamped_name(domain): clamp(codes[domain], domain) for domain in codes if domain.bounds
+            }
+            return database.from_arrow(pa.table({column_name(d): codes[d] for d in codes} | clamped))
+
         database.execute("SET enable_progress_bar = false")
-        database.from_arrow(fields.empty_table()).create(TABLE)
+        encoded([pa.array([], pa.string())] * len(domains)).create(TABLE)
         database.begin()
-        for columns, done in table.batches():
-            codes = [reader.read(column) for reader, column in zip(readers, columns, strict=True)]
-            database.from_arrow(pa.table(codes, schema=fields)).insert_into(TABLE)
-            progress(min(done / max(table.total, 1), 1.0))
+        batches = table.batches()
+        ahead = pool.submit(next, batches, None)
+        while batch := ahead.result():
+            ahead = pool.submit(next, batches, None)
+            encoded(batch[0]).insert_into(TABLE)
+            progress(min(batch[1] / max(table.total, 1), 1.0))
         database.commit()
         database.execute("CHECKPOINT")
     progress(1.0)

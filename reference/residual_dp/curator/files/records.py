@@ -41,11 +41,12 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def read_record(line: str, delimiter: str, width: int) -> list[str] | None:
     """A line as `width` cells, or None if it is not a record.
 
-    Of a record with a line break inside quotes, the first line is kept and the last never is.
+    Of a record with a line break inside quotes, the first line is kept, and a line that closes a quote is not.
     """
-    if line.count('"') % 2 and re.match(rf'(?:[^"]|"")*+"\s*?(?:{re.escape(delimiter)}|$)', line):
-        return None
     cells = split_line(line, delimiter)
+    unbalanced = cells[-1] == BROKEN or line.count('"') % 2
+    if unbalanced and re.match(rf'(?:[^"]|"")*+"\s*?(?:{re.escape(delimiter)}|$)', line):
+        return None
     if cells[-1] == BROKEN:
         cells += [BROKEN] * (width - len(cells))
     if len(cells) < width or any(cell.strip() for cell in cells[width:]):

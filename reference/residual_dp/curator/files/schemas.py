@@ -22,11 +22,14 @@ table = {table}
 rows_per_person = 1  # the most rows that any one person has
 missing = []  # what stands for a missing value, besides a blank
 """
+_STRING_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|\xa0""")
 
 
 def read_schema(path: StrPath) -> Schema:
     """Read and check a TOML schema."""
     text = read_text(path)
+    # Pasted text brings no-break spaces, which TOML allows only in strings and comments.
+    text = _STRING_OR_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         settings = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError, ArithmeticError) as error:
@@ -59,11 +62,11 @@ def _quoted(text: str) -> str:
 
 def _header(lines: list[str]) -> list[str]:
     """The first line that is not a title: a comment, or a lone cell that is a phrase or is set apart."""
-    titles = []
+    titles: list[list[str]] = []
     for line, following in zip(lines, [*lines[1:], ""], strict=True):
         cells = max((split_line(line, mark) for mark in DELIMITERS), key=len)
         names = [name for name in clean_names(cells) if name]
-        if not names or line.lower().startswith(("sep=", "# ")):
+        if not names or line.lower().startswith(("sep=", "# ", "```")):
             continue
         if all(re.fullmatch(r"[-+.,\d]+", name) for name in names[:1]):
             break

@@ -67,6 +67,9 @@ def _records(lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]
     reader, line = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True), first
     try:
         for record in reader:
+            source = "".join(lines[line - 1 : first - 1 + reader.line_num])
+            if source.count('"') % 2 and "\n" in "".join(record):
+                raise csv.Error
             cells = [cell.strip() for cell in record]
             if any(cells) and cells[: len(header.names)] != header.names:
                 yield line, cells

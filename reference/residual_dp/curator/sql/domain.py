@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-from residual_dp.curator.schema import MAX_UNITS, Column, Label, Schema, fold
+from residual_dp.curator.schema import MAX_UNITS, Label, Schema, fold
 from residual_dp.formats.numbers import as_number, format_number
 
 Code = Any
@@ -24,6 +24,11 @@ MAX_NUMBER_LENGTH = 100
 INFINITY = Decimal("1e308")
 """A number this large is an overflow, not a measurement."""
 NUMBER = r"[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?"
+_YEAR = "[1-9][0-9]{3}|0[1-9][0-9]{2}|00[1-9][0-9]|000[1-9]"
+_LEAP_YEAR = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|(0[48]|[2468][048]|[13579][26])00"
+_DAY = "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31"
+ISO_DAY = f"({_YEAR})-({_DAY})|({_LEAP_YEAR})-02-29"
+"""Exactly the days of the calendar, so that converting a match cannot fail."""
 BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1"), 1) | dict.fromkeys(("false", "f", "no", "n", "0"), 0)
 
 
@@ -34,8 +39,9 @@ class Domain:
     column's bounds lie strictly inside.
     """
 
-    def __init__(self, position: int, name: str, column: Column) -> None:
-        self.position, self.name, self.column = position, name, column
+    def __init__(self, position: int, name: str, schema: Schema) -> None:
+        column = schema.columns[name]
+        self.position, self.name, self.column, self.missing = position, name, column, schema.missing
         self.scale: int = 10**column.digits
         self.free_text = column.type == "text" and not column.categories
         self.texts = sorted(map(str, column.categories or ())) if column.type == "text" else []
@@ -79,4 +85,4 @@ class Domain:
 def domains_of(schema: Schema) -> dict[str, Domain]:
     """Each column's domain, by folded name. Positions follow the names, not the order of declaration."""
     positions = {name: position for position, name in enumerate(sorted(schema.columns, key=fold))}
-    return {fold(name): Domain(positions[name], name, column) for name, column in schema.columns.items()}
+    return {fold(name): Domain(positions[name], name, schema) for name in schema.columns}

@@ -70,7 +70,7 @@ def parse_query(sql: str, schema: Schema) -> Query:
         return Query(cells, count(schema.rows_per_person), Fraction(1), None, canonical(condition), groups)
     unit = Fraction(1, summed.scale)
     model = bounded_sum(summed.bounds[0] * unit, summed.bounds[1] * unit, schema.rows_per_person)
-    return Query(cells, model, unit, summed, canonical(condition), groups)
+    return Query(cells, model, unit, summed, without(canonical(condition), present(summed)), groups)
 
 
 def _cells(table: str, summed: Domain | None, condition: Condition, groups: tuple[Domain, ...]) -> list[Cell]:

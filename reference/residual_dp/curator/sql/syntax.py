@@ -1,10 +1,11 @@
 """From text to a syntax tree, within limits, with unsupported SQL refused by name."""
 
+from itertools import pairwise
 from typing import NoReturn
 
 from sqlglot import Dialect, exp
 from sqlglot.errors import ParseError, SqlglotError
-from sqlglot.tokens import Token, TokenType
+from sqlglot.tokenizer_core import Token, TokenType
 
 from residual_dp.core.errors import InputError
 
@@ -32,6 +33,7 @@ _KEYWORDS = (
 _REFUSED = {TokenType[name] for name in _KEYWORDS.split()}
 _BEFORE_BRACKETS = {"AND", "OR", "NOT", "IN", "WHERE", "SELECT", "FROM", "GROUP", "BETWEEN"}
 _CALLS = {"COUNT", "SUM", "CAST"}
+_TOO_DEEP = f"the query is nested too deeply: the limit is {MAX_NESTING} levels"
 _DIALECT = Dialect.get_or_raise(None)
 
 
@@ -58,7 +60,7 @@ def parse_select(sql: str) -> exp.Select:
         near = f" near {error.errors[0]['highlight']!r:.60}" if error.errors else ""
         raise InputError(f"the query is not valid SQL{near}: {SHAPE}") from None
     except RecursionError:
-        raise InputError(f"the query is nested too deeply: the limit is {MAX_NESTING} levels") from None
+        raise InputError(_TOO_DEEP) from None
     except Exception:  # On malformed SQL, sqlglot also fails with built-in errors.
         raise InputError(f"the query is not valid SQL: {SHAPE}") from None
     if not isinstance(statement, exp.Select):
@@ -78,10 +80,13 @@ def _screen(tokens: list[Token]) -> None:
     if not tokens:
         raise InputError(f"the query is empty: {SHAPE}")
     if tokens[0].token_type != TokenType.SELECT:
-        refuse(_word(tokens[0]))
+        first = _word(tokens[0])
+        refuse(f"a query that starts with {first}", HINTS.get(first))
     brackets: list[bool] = []  # For each open bracket, whether it belongs to a call.
-    for before, token in zip(tokens, tokens[1:], strict=False):
+    negations = 0
+    for before, token in pairwise(tokens):
         kind = token.token_type
+        negations = negations + 1 if kind == TokenType.NOT else 0
         if kind in _REFUSED:
             refuse(_word(token))
         elif kind == TokenType.SEMICOLON:
@@ -100,5 +105,5 @@ def _screen(tokens: list[Token]) -> None:
             if call and any(brackets):
                 refuse(f"{word} inside another call")
             brackets.append(call)
-            if len(brackets) > MAX_NESTING:
-                raise InputError(f"the query is nested too deeply: the limit is {MAX_NESTING} levels")
+        if max(len(brackets), negations) > MAX_NESTING:
+            raise InputError(_TOO_DEEP)

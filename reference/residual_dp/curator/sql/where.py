@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from sqlglot import exp
 
 from residual_dp.core.errors import InputError
-from residual_dp.curator.schema import fold, suggest
+from residual_dp.curator.schema import fold, has_control, suggest
 from residual_dp.curator.sql.condition import FALSE, TRUE, Condition, Within, join, merge, span
 from residual_dp.curator.sql.domain import Code, Domain
 from residual_dp.curator.sql.syntax import refuse
@@ -30,6 +30,7 @@ _OPERATORS: dict[type, str] = {
     exp.GTE: ">=",
 }
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_PARTS = {"joins": "JOIN", "db": "a qualified table name", "expressions": "more than one argument"}
 _ARITHMETIC = (exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod)
 _EXAMPLES = {
     "text": "'text' in single quotes",
@@ -68,7 +69,7 @@ def only(node: Node, *understood: str) -> None:
     """Refuse any part of a node that would otherwise be ignored."""
     for name, value in node.args.items():
         if value and name not in understood:
-            refuse({"joins": "JOIN", "db": "a qualified table name"}.get(name, name.strip("_").upper()))
+            refuse(_PARTS.get(name, name.strip("_").upper()))
 
 
 def unsupported(node: Node, hint: str) -> NoReturn:
@@ -84,7 +85,7 @@ def rows_where(node: Node, scope: Scope, truth: bool = True) -> Condition:
     while isinstance(node, exp.Paren | exp.Not):
         node, truth = node.this, truth != isinstance(node, exp.Not)
     if isinstance(node, exp.And | exp.Or):
-        parts = [rows_where(part, scope, truth) for part in node.flatten(unnest=False)]  # type: ignore[no-untyped-call]
+        parts = [rows_where(part, scope, truth) for part in node.flatten(unnest=False)]
         return join(isinstance(node, exp.And) == truth, parts)
     if isinstance(node, exp.Boolean):
         return TRUE if node.this == truth else FALSE
@@ -141,6 +142,8 @@ def _compare(domain: Domain, operator: str, constant: Node) -> Within:
 
 def _place(domain: Domain, node: Node, must_exist: bool) -> tuple[Code, Code]:
     """The first code at or above a constant, and the first above it."""
+    if must_exist and node.is_string and node.this in domain.missing:
+        refuse(f"a comparison with the missing marker {node.this!r}", "write IS NULL or IS NOT NULL")
     value = _constant(domain, node)
     if domain.free_text:
         return value, value + "\0"
@@ -149,7 +152,7 @@ def _place(domain: Domain, node: Node, must_exist: bool) -> tuple[Code, Code]:
     else:
         at, above = math.ceil(value), math.floor(value) + 1
     if must_exist and domain.column.categories and (at == above or at not in domain.groups):
-        typed, known = str(node.name or node.sql())[:80], map(str, domain.column.categories)
+        typed, known = (node.this if node.is_string else node.sql())[:80], map(str, domain.column.categories)
         raise InputError(f"{typed!r} is not a declared category of {domain.name!r}: {suggest(typed, known)}")
     return at, above
 
@@ -177,6 +180,8 @@ def _constant(domain: Domain, node: Node) -> Any:
     ):
         return int(node.this.lower() in ("1", "true"))
     if kind == "text" and node.is_string:
+        if has_control(node.this):
+            refuse("a control character in text", "a constant is one line of printable text")
         if not node.this.strip():
             refuse("a comparison with blank text", "a blank cell is missing, so write IS NULL or IS NOT NULL")
         return unicodedata.normalize("NFC", node.this)

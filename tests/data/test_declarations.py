@@ -1,0 +1,176 @@
+"""Schema files and workload files."""
+
+import re
+import tomllib
+from fractions import Fraction
+
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+from residual_dp.core.errors import InputError
+from residual_dp.curator.files import draft_schema, read_schema, read_workload
+from residual_dp.curator.schema import Schema
+from tests.data.support import ROOT, SCHEMA
+
+TOML = """table = "t"
+[file]
+delimiter = "\\t"
+[columns.town]
+type = "text"
+categories = ["Zürich", "Oslo"]
+[columns.rate]
+type = "decimal"
+bounds = [-0.1, 1e5]
+categories = [0.10, 2]
+[columns.day]
+type = "date"
+categories = [2024-02-29]
+"""
+
+
+def test_a_schema_is_exact_and_survives_json(load):
+    schema = read_schema(load.file(TOML))
+    assert [Fraction(bound) for bound in schema.columns["rate"].bounds] == [Fraction(-1, 10), 100000]
+    assert [column.categories for column in schema.columns.values()] == [
+        ("Zürich", "Oslo"),
+        ("0.1", "2"),
+        ("2024-02-29",),
+    ]
+    assert Schema.from_json(schema.to_json()) == schema
+    assert Schema.from_json(SCHEMA.to_json()) == SCHEMA
+
+
+def test_every_way_of_saving_gives_the_same_schema(load):
+    saved = [TOML.encode(name) for name in ("utf-8-sig", "utf-16", "cp1252")]
+    saved += [TOML.replace("\n", "\r\n"), TOML.replace(" = ", "\xa0= "), TOML.replace('"text"', '"Text"')]
+    assert {read_schema(load.file(content)) for content in saved} == {read_schema(load.file(TOML))}
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ('type = "text"\ncategories = ["a", "a "]', "declared twice"),
+        ('type = "text"\ncategories = ["é", "e\u0301"]', "declared twice"),
+        ('type = "integer"\ncategories = [1, "01"]', "declared twice"),
+        ('type = "decimal"\ncategories = [0.0, -0.00]', "declared twice"),
+        ('type = "decimal"\nplaces = 1\ncategories = [0.11, 0.12]', "decimal places"),
+        ('type = "date"\ncategories = [2024-01-01, "20240101"]', "declared twice"),
+        ('type = "text"\ncategories = ["?"]', "missing marker"),
+        ('type = "integer"\ncategories = [-9]', "missing marker"),
+        ('type = "text"\ncategories = [1]', "not a text category"),
+        ('type = "text"\ncategories = []', "at least 1"),
+        ('type = "integer"\nbounds = [5, 1]', "low below high"),
+        ('type = "integer"\nbounds = [0, 1.5]', "decimal places"),
+        ('type = "integer"\nbounds = [0, inf]', "finite"),
+        ('type = "integer"\nbounds = [0, 1e27]', "27 digits"),
+        ('type = "integer"\nbounds = [0, 1e999999999]', "exponent"),
+        ('type = "text"\nbounds = [0, 1]', "only an integer or decimal"),
+        ('type = "integer"\nplaces = 1', "only a decimal"),
+        ('type = "integer"\nbound = [0, 1]', "did you mean 'bounds'?"),
+        ('type = "float"', "'decimal'"),
+        ("bounds = [0, 1]", "columns.x.type"),
+        ('type = "text"\n[columns.X]\ntype = "text"', "the same name"),
+        ('type = "text"\n[file]\nencoding = "rot13"', "not a supported encoding"),
+        ("type = “text”", "straight quotes"),
+    ],
+)
+def test_a_faulty_schema_is_named(load, column, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_schema(load.file(f'table = "t"\nmissing = ["?", -9]\n[columns.x]\n{column}'))
+
+
+@pytest.mark.parametrize("rows", [0, -1, 1.5, True])
+def test_rows_per_person_is_a_positive_whole_number(rows):
+    with pytest.raises(InputError, match="rows_per_person"):
+        Schema.from_dict({**SCHEMA.model_dump(), "rows_per_person": rows})
+
+
+@pytest.mark.parametrize("start", ["", "Survey of 2024\n\n", "Survey;;\n", "sep=;\n"])
+def test_a_draft_comes_from_the_header_alone_and_is_a_schema(load, start):
+    source = load.folder / "My survey.csv"
+    source.write_text(start + 'Age;"Town; ""old""";größe\n1;secret;3\n', "utf-16")
+    draft = draft_schema(source)
+    schema = read_schema(load.file(draft))
+    assert (schema.table, list(schema.columns)) == ("my_survey", ["Age", 'Town; "old"', "größe"])
+    assert load.rows(source, schema) == [("1", "secret", "3")]
+    assert "secret" not in draft
+
+
+def test_a_draft_of_parquet_of_one_column_and_of_no_header(load):
+    pyarrow.parquet.write_table(pa.table({"a": [1]}), load.folder / "a.parquet")
+    for source in (load.folder / "a.parquet", load.file("a\nsecret, 1\n")):
+        assert tomllib.loads(draft_schema(source))["columns"] == {"a": {"type": "text"}}
+    with pytest.raises(InputError, match="no header"):
+        draft_schema(load.file("39,secret\n"))
+
+
+WORKLOAD = """analyst,query,within,margin,confidence
+Zoë,"SELECT COUNT(*) FROM t WHERE age IN (1, 2)",2.5%,,0.9
+,SELECT SUM(age) FROM t,,1e+03,
+"""
+SEMICOLONS = """Analyst; QUERY ;Within;Margin;Confidence;Remark
+Zoë;"SELECT COUNT(*) FROM t
+WHERE age IN (1, 2)";2,5 %;;0,9;mine
+;SELECT SUM(age) FROM t;;1000
+"""
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(WORKLOAD.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "cp1252")),
+        "Our questions\n\n" + WORKLOAD.replace("\n", "\r\n,,,,\r\n"),
+        SEMICOLONS,
+        SEMICOLONS.replace(";", "\t"),
+    ],
+    ids=range(7),
+)
+def test_every_way_of_saving_gives_the_same_workload(load, content):
+    items = read_workload(load.file(content), SCHEMA)
+    assert [(i.analyst, i.query.cells[0].descriptor, i.within, i.margin, i.confidence) for i in items] == [
+        ("Zoë", "SELECT COUNT(*) FROM t WHERE age BETWEEN 1 AND 2", Fraction(1, 40), None, Fraction(9, 10)),
+        (None, "SELECT SUM(age) FROM t", None, 1000, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("a,SELECT AVG(age) FROM t", "AVG"),
+        ("a,SELECT COUNT(*) FROM t,10", "within must be"),
+        ("a,SELECT COUNT(*) FROM t,,-1", "margin must be"),
+        ("a,SELECT COUNT(*) FROM t,,NaN", "margin: 'NaN'"),
+        ("a,SELECT COUNT(*) FROM t,,5%", "absolute"),
+        ('a,SELECT COUNT(*) FROM t,,"1,000"', "two readings"),
+        ("a,SELECT COUNT(*) FROM t,,,100%", "confidence"),
+        ("a,SELECT COUNT(*) FROM t WHERE age IN (1, 2),5%,,95%", "double quotes"),
+        ('"a,SELECT COUNT(*) FROM t\nb,SELECT COUNT(*) FROM t', "never closed"),
+        ('a,"SELECT COUNT(*) FROM t -- all,5%\nb,SELECT COUNT(*) FROM t', "never closed"),
+    ],
+)
+def test_a_faulty_arrival_is_named_with_its_line(load, line, message):
+    with pytest.raises(InputError, match=f"^line 5: .*{message}"):
+        read_workload(load.file(f"{WORKLOAD}\n{line}\n"), SCHEMA)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "header"),
+        ("query\n", "no queries"),
+        ("query,withn\n", "did you mean 'within'"),
+        ("query,Query\n", "twice"),
+    ],
+)
+def test_a_faulty_workload_header_is_named(load, content, message):
+    with pytest.raises(InputError, match=message):
+        read_workload(load.file(content), SCHEMA)
+
+
+def test_the_examples_load(load):
+    examples = ROOT / "docs" / "examples"
+    schema = read_schema(examples / "people.toml")
+    assert len(read_workload(examples / "workload.csv", schema)) == 10
+    assert load.answers(examples / "people.csv", schema, "SELECT COUNT(*) FROM people") == [2000]
+    assert (load.report.unreadable, load.report.notes) == ({}, ())

@@ -1,0 +1,152 @@
+"""What a query may be, and how the rest is refused."""
+
+import re
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from residual_dp.core.errors import InputError
+from residual_dp.curator.schema import Schema
+from residual_dp.curator.sql import parse_query
+from tests.data.support import SCHEMA, examples, one_column
+
+COUNT = "SELECT COUNT(*) FROM t"
+WHERE = f"{COUNT} WHERE "
+
+
+@pytest.mark.parametrize(
+    ("sql", "message"),
+    [
+        ("", "empty"),
+        ("DROP TABLE t", "starts with DROP"),
+        (f"{COUNT}; DELETE FROM t", "a second statement"),
+        ("WITH u AS (SELECT 1) SELECT COUNT(*) FROM u", "WITH"),
+        ("SELECT * FROM t", "* is not supported"),
+        ("SELECT age FROM t", "selecting rows"),
+        ("SELECT AVG(age) FROM t", "AVG is not supported: ask for the SUM and the COUNT"),
+        ("SELECT max(age) FROM t", "MAX is not supported"),
+        ("SELECT COUNT(DISTINCT age) FROM t", "DISTINCT"),
+        ("SELECT COUNT(*), SUM(age) FROM t", "more than one aggregate"),
+        ("SELECT COUNT(age, pay) FROM t", "more than one argument"),
+        ("SELECT COUNT(NULL) FROM t", "NULL"),
+        ("SELECT COUNT() FROM t", "no argument"),
+        ("SELECT COUNT(*) + 1 FROM t", "arithmetic"),
+        ("SELECT SUM(age * 2) FROM t", "arithmetic"),
+        ("SELECT SUM(grade) FROM t", "declared bounds"),
+        ("SELECT COUNT(*) FILTER (WHERE ok) FROM t", "FILTER"),
+        ("SELECT COUNT(*) OVER () FROM t", "OVER"),
+        ("SELECT COUNT(*) INTO u FROM t", "INTO"),
+        ("SELECT sex, COUNT(*) FROM t", "must be in GROUP BY"),
+        ("SELECT COUNT(*)", "FROM t"),
+        ("SELECT COUNT(*) FROM u", "did you mean 't'"),
+        ("SELECT COUNT(*) FROM read_csv('x')", "READ_CSV"),
+        ("SELECT COUNT(*) FROM other.t", "qualified"),
+        (f"{COUNT}, t", "JOIN"),
+        (f"{COUNT} JOIN t ON TRUE", "JOIN"),
+        (f"{COUNT} TABLESAMPLE (10)", "SAMPLE"),
+        (f"{COUNT} UNION {COUNT}", "UNION"),
+        (f"{COUNT} LIMIT 1", "LIMIT"),
+        (f"{COUNT} GROUP BY sex HAVING COUNT(*) > 1", "HAVING"),
+        (f"{COUNT} GROUP BY sex ORDER BY 1", "ORDER"),
+        (f"{COUNT} GROUP BY ROLLUP (sex)", "ROLLUP"),
+        (f"{COUNT} GROUP BY age", "declared categories"),
+        (WHERE + "FALSE GROUP BY sex", "rules out every group"),
+        (WHERE + "agee > 1", "did you mean 'age'?"),
+        (WHERE + "sex = 'f'", "did you mean 'F'?"),
+        (WHERE + "sex = 'Other'", "choose from 'M', 'F', 'X'"),
+        (WHERE + "grade IN (1, 2)", "'2' is not a declared category"),
+        (WHERE + "grade = -1", "'-1' is not a declared category"),
+        (WHERE + 'sex = "F"', "single quotes"),
+        (WHERE + "sex = ‘F’", "curly quote"),
+        (WHERE + "sex = 'F", "never closed"),
+        (WHERE + "sex = 1", "of type text"),
+        (WHERE + "name = ''", "IS NULL"),
+        (WHERE + "name = '?'", "IS NULL"),
+        (WHERE + "name LIKE 'a%'", "LIKE"),
+        (WHERE + "name = 'a\0'", "NUL"),
+        (WHERE + "name = 'a\udcff'", "not valid text"),
+        (WHERE + "name = 'a\x1b[2J'", "control character"),
+        (WHERE + "name = 'a' COLLATE nocase", "COLLATE"),
+        (WHERE + "age = NULL", "IS NULL"),
+        (WHERE + "age NOT IN (1, NULL)", "IS NULL"),
+        (WHERE + "age IN ()", "IN needs"),
+        (WHERE + "age IN (SELECT 1)", "subquery"),
+        (WHERE + "age > pay", "the column 'pay'"),
+        (WHERE + "age / 0 > 1", "arithmetic"),
+        (WHERE + "age = 'old'", "not a number"),
+        (WHERE + "age < 1e30", "numbers up to"),
+        (WHERE + "age < 1e999999999", "exponent"),
+        (WHERE + "age", "not a boolean"),
+        (WHERE + "age BETWEEN SYMMETRIC 2 AND 1", "SYMMETRIC"),
+        (WHERE + "u.age = 1", "not the table"),
+        (WHERE + "random() < 0.5", "RANDOM"),
+        (WHERE + "day = '2023-02-29'", "not a day"),
+        (WHERE + "day = '01/02/2024'", "2024-12-31"),
+        (WHERE + "age >", "not valid SQL"),
+        (WHERE + "name = '" + "a" * 10_000 + "'", "the limit is 10,000"),
+        (WHERE + "(" * 17 + "ok" + ")" * 17, "the limit is 16"),
+        (WHERE + "NOT " * 2000 + "ok", "nested too deeply"),
+        (WHERE + "age = " + "1 + " * 2000 + "1", "arithmetic"),
+    ],
+    ids=lambda text: ascii(text[-40:]),
+)
+def test_other_sql_is_refused_by_name(sql, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        parse_query(sql, SCHEMA)
+
+
+WORDS = """SELECT COUNT SUM ( ) ( ) * , . FROM t WHERE GROUP BY ALL AND OR NOT IN IS NULL TRUE BETWEEN = < <> - + ::
+age sex ok day grade 1 2.5 1e 0x1 'F' '2024-01-01' DATE CAST AS INTERVAL ? @ ; "x" \x1b ANY UNKNOWN ISNULL"""
+
+
+@examples(400)
+@given(
+    st.sampled_from(["SELECT ", COUNT + " ", WHERE, WHERE + "age ", WHERE + "day = ", f"{COUNT} GROUP BY "]),
+    st.lists(st.sampled_from(WORDS.split()), max_size=6),
+)
+def test_any_text_is_a_query_or_a_printable_refusal(start, words):
+    try:
+        assert parse_query(start + " ".join(words), SCHEMA).cells
+    except InputError as error:
+        assert str(error).isprintable()
+
+
+def test_queries_at_the_limits_are_answered(load):
+    nested = "age = 0"
+    for level in range(1, 17):
+        nested = f"(age = {level} OR ok AND {nested})"
+    long = " OR ".join(f"age={2 * n}" for n in range(860))
+    ranges = " OR ".join(f"age BETWEEN {3 * n} AND {3 * n + 1}" for n in range(340))
+    table = "age,pay,sex,name,ok,day,grade\n4,,,,yes,,\n5,,,,no,,\n"
+    assert load.answers(table, SCHEMA, WHERE + nested, WHERE + long, WHERE + ranges) == [1, 1, 1]
+
+
+def test_the_number_of_groups_is_limited():
+    sql = f"{COUNT} GROUP BY x"
+    assert len(parse_query(sql, one_column(type="integer", categories=list(range(1000)))).cells) == 1000
+    with pytest.raises(InputError, match="1,001 groups, and the limit is 1,000"):
+        parse_query(sql, one_column(type="integer", categories=list(range(1001))))
+    with pytest.raises(InputError, match="length times its 1,000 groups"):
+        parse_query(sql + " " * 500, one_column(type="integer", categories=list(range(1000))))
+
+
+@pytest.mark.parametrize("clause", ["sex", "1", "s", "ALL", "t.SEX, sex"])
+def test_groups_are_the_declared_categories_in_their_order(clause):
+    query = parse_query(f"SELECT sex AS s, COUNT(*) FROM t GROUP BY {clause};", SCHEMA)
+    assert (query.grouped, query.group_by) == (True, ("sex",))
+    assert [cell.key for cell in query.cells] == ["M", "F", "X"]
+
+
+def test_empty_groups_are_answered_but_those_that_the_query_rules_out_are_not(load):
+    schema = one_column(type="text", categories=["a", "b", "c"])
+    assert load.answers("x\nb\nb\nz\n?\n", schema, f"{COUNT} GROUP BY x") == [0, 2, 0]
+    assert [cell.key for cell in parse_query(WHERE + "x <> 'b' GROUP BY x", schema).cells] == ["a", "c"]
+
+
+def test_rows_per_person_scale_the_sensitivity():
+    schema = Schema.from_dict({**SCHEMA.model_dump(), "rows_per_person": 3})
+    count, total = parse_query(COUNT, schema), parse_query("SELECT SUM(pay) FROM t", schema)
+    assert (count.model.sensitivity, count.unit, count.grouped, count.cells[0].key) == (3, 1, False, None)
+    assert (total.model.sensitivity, total.unit) == (Fraction(9, 2), Fraction(1, 10))
