@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 from residual_dp.cli.exits import CHECK_FAILED
 from residual_dp.cli.printing import brief, progress, say, table, warn
-from residual_dp.cli.store import Json, _show_report, text
+from residual_dp.cli.store import Json, show_report, text
 from residual_dp.formats.numbers import format_number
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def compare(
 
     if plot is not None:
         check_destination(Path(plot))
-    questions = simulation.read_questions(data, schema, workload, _show_report)
+    questions = simulation.read_questions(data, schema, workload, show_report)
     with progress("Comparing") as advance:
         result = simulation.compare(questions, rho, cap=cap, probe=probe, seed=seed, progress=advance)
     if json:

@@ -71,7 +71,7 @@ def init(
         say(f"Made the store {store} for the table {curator.schema.table}.")
         _show_contract(curator.status())
         if curator.load_report:
-            _show_report(curator.load_report)
+            show_report(curator.load_report)
 
 
 def load(
@@ -91,7 +91,7 @@ def load(
             )
         left = brief(curator.status().remaining, 6, ROUND_FLOOR)
         say(f"Loaded the new data. Earlier answers are retired, and rho {left} is left.")
-        _show_report(report)
+        show_report(report)
 
 
 def status(
@@ -138,7 +138,8 @@ def _show_contract(statement: "Statement") -> None:
     say(f"Policy     {policy.diagnostics} diagnostics, scarcity rule {policy.scarcity}")
 
 
-def _show_report(report: "LoadReport") -> None:
+def show_report(report: "LoadReport") -> None:
+    """On standard error, so that it does not end up in a file meant for analysts."""
     lines = [
         f"{column}: {count:,} unreadable {'cell is' if count == 1 else 'cells are'} treated as missing"
         for column, count in report.unreadable.items()

@@ -16,6 +16,7 @@ from residual_dp.core.policy import Policy
 from residual_dp.curator.database import StoreError, sync
 from residual_dp.curator.engines import (
     Engine,
+    EngineError,
     ExternalSource,
     external_source,
     is_external,
@@ -114,14 +115,19 @@ class Store:
     def load(self, intake: Intake) -> LoadReport:
         """Switch to new data in one transaction, then delete the old copy and any that a crash left."""
         version = self.data().version + 1
+        overtaken = self.ledger.error("took other data meanwhile: load again to replace that")
         with _explained(self.folder, "could not take the data"):
             try:
                 data, report = intake.bring(self.folder, version)
                 with self.ledger.transaction("durable"):
                     state = self.ledger.state()
-                    if state.version + 1 != version:
-                        raise self.ledger.error("took other data meanwhile: load again to replace that")
+                    if state.version >= version:
+                        raise overtaken
                     self.ledger.retire(state, data)
+            except (EngineError, OSError):
+                if self.data().version >= version:  # The other load has swept this one's copy away.
+                    raise overtaken from None
+                raise
             finally:
                 self._sweep()
         return report

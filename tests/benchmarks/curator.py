@@ -1,0 +1,227 @@
+"""The curator's speed and memory, as a Markdown table. The exit code is 1 if a target is missed.
+
+    python tests/benchmarks/curator.py FOLDER [--smartnoise PYTHON] [--only adult|ledger|rows]
+
+FOLDER holds adult.csv, adult.toml and adult-common.csv. Without --smartnoise, SmartNoise SQL is installed in
+a temporary environment. What is compared is timed in turns, so that other load slows both sides alike.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import venv
+from collections import defaultdict
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from statistics import median
+
+from residual_dp import Curator, Question
+from residual_dp.core.budget import charge
+from residual_dp.core.controller import Outcome, answer
+from residual_dp.curator.ledger import Ledger
+from residual_dp.curator.sql import parse_query
+
+SMARTNOISE = ("smartnoise-sql==1.0.10", "duckdb")
+ENTRIES = 100_000
+ROWS = 10_000_000
+TURN = 100
+
+
+def timed(action, *arguments):
+    start = time.perf_counter()
+    result = action(*arguments)
+    return time.perf_counter() - start, result
+
+
+def ms(times):
+    return f"{median(times) * 1000:.2f} ms"
+
+
+def create(folder, store):
+    return Curator.create(store, data=folder / "adult.csv", schema=folder / "adult.toml", rho=100)
+
+
+def install_smartnoise(place):
+    venv.create(place, with_pip=True)
+    python = place / "bin" / "python"
+    subprocess.run([python, "-m", "pip", "install", "--quiet", *SMARTNOISE], check=True, stdout=sys.stderr)
+    return python
+
+
+def on_adult(folder, scratch, python):
+    """The whole workload in one process, and after each turn some of its new queries through SmartNoise."""
+    script = Path(__file__).with_name("smartnoise_worker.py")
+    command = [
+        python or install_smartnoise(scratch / "env"),
+        script,
+        folder / "adult.csv",
+        folder / "adult.toml",
+    ]
+
+    ours, theirs, spellings, cells = defaultdict(list), defaultdict(list), set(), set()
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as worker,
+        create(folder, scratch / "adult") as curator,
+    ):
+
+        def smartnoise(sql):
+            print(sql, file=worker.stdin, flush=True)
+            return json.loads(worker.stdout.readline())
+
+        smartnoise("SELECT COUNT(*) FROM adult")
+        curator.ask("SELECT COUNT(*) FROM adult")
+        questions = curator.read_workload(folder / "adult-common.csv")
+        parse_query.cache_clear()  # Each spelling's first `ask` pays for its parsing.
+        for first in range(0, len(questions), TURN):
+            fresh = []
+            for question in questions[first : first + TURN]:
+                seconds, result = timed(curator.ask, question)
+                cell = parse_query(question.sql, curator.schema).cells[0]
+                kind = "new" if cell not in cells else result.status
+                ours[kind].append(seconds)
+                if kind == "reused" and question.sql not in spellings:
+                    ours["respelt"].append(seconds)
+                fresh += [question.sql] * (kind == "new")
+                cells.add(cell)
+                spellings.add(question.sql)
+            for sql in fresh[::4]:
+                for backend, seconds in smartnoise(sql).items():
+                    theirs[backend].append(seconds)
+    rivals = {}
+    for setup, label in (("shipped", "as shipped"), ("tuned", "with its noise scale cached")):
+        backends = {name.split("/")[1]: times for name, times in theirs.items() if name.startswith(setup)}
+        rivals[setup] = min(map(median, backends.values()))
+        figure = ", ".join(f"{ms(times)} on {name}" for name, times in backends.items())
+        yield f"SmartNoise SQL {label} ({len(backends['SQLite'])})", figure, "", None
+    for kind, label, target in (
+        ("new", "A new answer", 3),
+        ("answered", "A top-up", None),
+        ("reused", "A reused answer", 20),
+        ("respelt", "Of those, in a spelling not seen before", None),
+    ):
+        ratio, strict = (rival / median(ours[kind]) for rival in rivals.values())
+        figure = f"{ms(ours[kind])}: {ratio:.0f} times faster than as shipped, {strict:.1f} than cached"
+        verdict = (f"at least {target} times", ratio >= target) if target else ("", None)
+        yield f"{label} ({len(ours[kind]):,})", figure, *verdict
+
+
+def fill(store, schema):
+    """Record one real outcome again and again, each time for another query and so with its own history."""
+    _, arrival = Question("SELECT COUNT(*) FROM adult WHERE fnlwgt = 0", margin=1000).check(schema)
+    with closing(Ledger(store)) as ledger, ledger.transaction("durable"):
+        model = answer(ledger.policy(), ledger.state().remaining, {}, arrival, lambda *_: Fraction(0))
+        for number in range(ENTRIES):
+            state, cell = ledger.state(), arrival.cells[0].replace("= 0", f"= {number}")
+            remaining = charge(state.remaining, model.entry.cost)
+            entry = replace(model.entry, arrival=replace(arrival, cells=(cell,)), remaining=remaining)
+            outcome = Outcome(entry, {cell: model.histories[arrival.cells[0]]})
+            ledger.record(state, f"analyst {number % 100}", {}, outcome)
+
+
+def with_long_ledger(folder, scratch):
+    for name in ("empty", "long"):
+        with create(folder, scratch / name) as curator:
+            schema = curator.schema
+    fill(scratch / "long", schema)
+
+    def open_and_ask(name, sql):
+        with Curator(scratch / name) as curator:
+            return curator.ask(sql).status
+
+    times = defaultdict(list)
+    for number in range(60):
+        sql = f"SELECT COUNT(*) FROM adult WHERE age > {number}"
+        Question(sql).check(schema)
+        for name in ("empty", "long") * 2:
+            seconds, status = timed(open_and_ask, name, sql)
+            times[status, name].append(seconds)
+    for status, label in (("answered", "new"), ("reused", "reused")):
+        long, empty = times[status, "long"], times[status, "empty"]
+        ratio = median(long) / median(empty)
+        figure = f"{ms(long)} against {ms(empty)}, {ratio:.2f} times"
+        yield (
+            f"Open, ask ({label}) and close, after {ENTRIES:,} entries",
+            figure,
+            "at most 1.5 times",
+            ratio <= 1.5,
+        )
+
+
+def on_many_rows(folder, scratch):
+    """Adult's rows, repeated. The bare query runs on a plain DuckDB table of the same rows."""
+    header, *rows = (folder / "adult.csv").read_text().strip().split("\n")
+    with (scratch / "rows.csv").open("w") as file:
+        print(header, file=file)
+        file.writelines(rows[number % len(rows)] + "\n" for number in range(ROWS))
+    command = [sys.executable, "-m", "residual_dp", "init", scratch / "rows", "--rho", "100"]
+    command += ["--data", scratch / "rows.csv", "--schema", folder / "adult.toml"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        seconds, (_, code, usage) = timed(os.wait4, process.pid, 0)
+    assert code == 0
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    yield (
+        f"`init` on {ROWS:,} rows",
+        f"{peak / 1e6:.0f} MB at most, {seconds:.0f} s",
+        "under 1 GB",
+        peak < 1e9,
+    )
+
+    import duckdb
+    import pandas
+
+    frame = pandas.read_csv(folder / "adult.csv", skipinitialspace=True, na_values="?")
+    with duckdb.connect(scratch / "bare.duckdb") as bare, Curator(scratch / "rows") as curator:
+        bare.execute("SET enable_progress_bar = false")
+        bare.from_df(frame).create("once")
+        bare.execute("CREATE TABLE adult AS FROM once LIMIT 0")
+        bare.begin()
+        for first in range(0, ROWS, len(rows)):
+            bare.execute(f"INSERT INTO adult FROM once LIMIT {ROWS - first}")
+        bare.commit()
+        bare.execute("CHECKPOINT")
+        ours, theirs = [], []
+        for question in curator.read_workload(folder / "adult-common.csv")[:300]:
+            if not curator.dry_run(question).status:
+                question = replace(question, sql=question.sql + " ")  # So that `ask` parses it itself.
+                ours.append(timed(curator.ask, question)[0])
+                theirs.append(timed(lambda sql: bare.execute(sql).fetchall(), question.sql)[0])
+    limit = 2 * median(theirs) + 0.010
+    figure = f"{ms(ours)}, against {ms(theirs)} for bare DuckDB"
+    yield (
+        f"A new answer on {ROWS:,} rows ({len(ours)})",
+        figure,
+        "twice that, plus 10 ms",
+        median(ours) <= limit,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--smartnoise", metavar="PYTHON", help="an interpreter that has SmartNoise SQL")
+    parser.add_argument("--only", choices=("adult", "ledger", "rows"))
+    options, missed = parser.parse_args(), False
+    print("| What (how many) | Median | Target | Met |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        places = options.folder, Path(scratch)
+        # A child's peak memory starts from its parent's, so `init` is measured while this process is small.
+        parts = {
+            "rows": on_many_rows(*places),
+            "adult": on_adult(*places, options.smartnoise),
+            "ledger": with_long_ledger(*places),
+        }
+        for name in [options.only] if options.only else parts:
+            for *cells, met in parts[name]:
+                print("|", " | ".join([*cells, {True: "yes", False: "NO", None: ""}[met]]), "|", flush=True)
+                missed |= met is False
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
