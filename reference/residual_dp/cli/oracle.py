@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
@@ -28,18 +29,23 @@ def conform(
     junit: Annotated[Path | None, typer.Option(help="Also write the report to this JUnit XML file.")] = None,
 ) -> None:
     """Check another implementation against the reference, and name the clauses that it breaks."""
+    from hypothesis.configuration import set_hypothesis_home_dir
+
     from residual_dp.oracle import check_conformance
 
     chosen: Any = profile
-    report = check_conformance(
-        command,
-        profile=chosen,
-        operations=op or (),
-        complete=complete,
-        examples=examples,
-        seed=seed,
-        timeout=timeout,
-    )
+    with TemporaryDirectory() as scratch:  # Hypothesis would leave its cache in the current folder.
+        set_hypothesis_home_dir(scratch)
+        report = check_conformance(
+            command,
+            profile=chosen,
+            operations=op or (),
+            complete=complete,
+            examples=examples,
+            seed=seed,
+            timeout=timeout,
+        )
+        set_hypothesis_home_dir(None)
     print(report.to_json() if as_json else report.to_text())
     if junit is not None:
         junit.write_text(report.to_junit() + "\n", encoding="utf-8")

@@ -29,7 +29,7 @@ def _number(value: object, info: ValidationInfo) -> Fraction:
     """The validation context, if there is one, is the most characters that a number may have."""
     if type(value) is int:
         return Fraction(value)
-    text = value.text if isinstance(value, Numeral) else value
+    text = value.text if isinstance(value, Numeral) else repr(value) if type(value) is float else value
     if not isinstance(text, str):
         raise InputError("expected a number")
     return parse_number(text, info.context or MAX_CHARACTERS)

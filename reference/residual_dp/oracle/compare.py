@@ -32,7 +32,7 @@ def number(value: object) -> Fraction | None:
     """A JSON value as a number, if it is one. Spec: WIRE-2."""
     if type(value) is int or type(value) is Fraction:
         return Fraction(value)
-    text = value.text if isinstance(value, Numeral) else value
+    text = value.text if isinstance(value, Numeral) else repr(value) if type(value) is float else value
     try:
         return parse_number(text, LONGEST_NUMBER) if isinstance(text, str) else None
     except InputError:

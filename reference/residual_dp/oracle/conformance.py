@@ -25,6 +25,8 @@ FAULTS_PER_OPERATION = 10
 FAULTS_BEFORE_A_REPLY = 6
 HANGS = 3
 SHRINK_STEPS = 400
+COSTLY = ("epsilon", "rho", "adaptive_quantiles")
+"""Each is a long search at high precision, so it gets a fifth of the examples."""
 
 
 class _Check:
@@ -155,7 +157,7 @@ def check_conformance(
         check.findings = [check.settled(finding) for finding in [check.run(case) for case in cases]]
         for op in sorted({feature.partition("/")[0] for feature in check.offered} & set(OPERATIONS)):
             if examples and not check.gave_up(op):
-                check.search(op, examples, seed)
+                check.search(op, -(-examples // 5) if op in COSTLY else examples, seed)
     finally:
         subject.close()
     return Report(profile, seed, complete, tuple(check.findings), frozenset(check.offered), subject.stderr)

@@ -48,9 +48,11 @@ def _blame(case: Case, found: Difference, got: Any) -> str:
         return entry_clause(found.path, case.args["policy"]["diagnostics"] == "adaptive")
     if case.op == "run_allocator":
         return ALLOCATOR_CLAUSES[case.args["allocator"]]
-    if case.op == "allocate":
+    if case.op == "allocate" and not case.clause.startswith("WIRE"):
         return "ALLOC-3" if case.expected["result"]["regime"] == got.get("regime") == "scarce" else "ALLOC-4"
-    return OPERATIONS[case.op].member_clauses.get(str(found.path[0]), case.clause)
+    operation = OPERATIONS[case.op]
+    only_a_range = case.clause in ("THRESH-1", "POLICY-1")  # These say what is accepted, never what results.
+    return operation.member_clauses.get(str(found.path[0]), operation.clause if only_a_range else case.clause)
 
 
 def _difference(case: Case, got: Any, profile: Profile) -> Difference | None:
