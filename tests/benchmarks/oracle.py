@@ -42,14 +42,10 @@ def serving(command, lines):
 def main():
     lines = list(requests(REQUESTS))
     start, bare = (median(serving(command, lines[:1]) for _ in range(9)) for command in (ORACLE, ECHO))
-    print(
-        f"start, one reply and exit: {start:.2f} s (target 0.5), {start / bare:.1f} times a JSON echo in Python"
-    )
+    print(f"start, one reply and exit: {start:.2f} s (target 0.5), {start / bare:.1f} times a JSON echo")
 
     rate, echo = (REQUESTS / median(serving(command, lines) for _ in range(3)) for command in (ORACLE, ECHO))
-    print(
-        f"allocate: {rate:,.0f} a second with start-up (target 5,000), {echo / rate:.1f} times slower than the echo"
-    )
+    print(f"allocate: {rate:,.0f} a second (target 5,000), {echo / rate:.1f} times as slow as the echo")
 
     begun = time.perf_counter()
     subprocess.run([*ORACLE[:-1], "conform", "--complete", "--", *ORACLE], capture_output=True, check=True)

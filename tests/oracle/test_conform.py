@@ -17,7 +17,10 @@ ORACLE = [sys.executable, "-m", "residual_dp", "oracle"]
 
 def program(body):
     """A command that runs `body` for each request, with `name` as its id."""
-    loop = "import json, os, sys, time\nfor line in sys.stdin:\n    name = line[6:].partition(',')[0]; name = int(name) if name.strip().isdigit() else None\n    "
+    loop = """import json, os, sys, time
+for line in sys.stdin:
+    name = line.startswith('{"id":') and int(line[6:].partition(",")[0])
+    """
     return [sys.executable, "-I", "-S", "-u", "-c", loop + body]
 
 

@@ -96,7 +96,7 @@ BAD_LINES = {
         "WIRE-5",
     ),
     "knapsack": (
-        request("offline_optimum", budget=1, workload=[{"query": "a", "required": n} for n in range(10_001)]),
+        request("offline_optimum", budget=1, workload=[{"query": "a", "required": n} for n in range(5001)]),
         "limit",
         "WIRE-5",
     ),

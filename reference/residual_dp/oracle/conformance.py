@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from math import ceil
 from random import Random
 from typing import Any, get_args
 
@@ -25,8 +26,8 @@ FAULTS_PER_OPERATION = 10
 FAULTS_BEFORE_A_REPLY = 6
 HANGS = 3
 SHRINK_STEPS = 400
-COSTLY = ("epsilon", "rho", "adaptive_quantiles")
-"""Each is a long search at high precision, so it gets a fifth of the examples."""
+EFFORT = {"allocate": 4, "offline_optimum": 2, "epsilon": 0.2, "rho": 0.2, "adaptive_quantiles": 0.2}
+"""Times the usual number of examples: more for many branches, and fewer where each is slow."""
 
 
 class _Check:
@@ -157,7 +158,7 @@ def check_conformance(
         check.findings = [check.settled(finding) for finding in [check.run(case) for case in cases]]
         for op in sorted({feature.partition("/")[0] for feature in check.offered} & set(OPERATIONS)):
             if examples and not check.gave_up(op):
-                check.search(op, -(-examples // 5) if op in COSTLY else examples, seed)
+                check.search(op, ceil(examples * EFFORT.get(op, 1)), seed)
     finally:
         subject.close()
     return Report(profile, seed, complete, tuple(check.findings), frozenset(check.offered), subject.stderr)

@@ -121,6 +121,21 @@ def _ordered(low: str, high: str, strategy: SearchStrategy[Json]) -> SearchStrat
     return strategy.map(swap)
 
 
+@st.composite
+def _near_misses(draw: DrawFn) -> Json:
+    """A gap that is just unaffordable, and a price at which the scarcity rule is often not clamped."""
+    power, history, available = draw(st.integers(-12, 6)), draw(st.integers(0, 9)), draw(st.integers(4, 99))
+    lacking, weight = draw(st.integers(1, 3)), draw(st.integers(1, 4))
+    mu = 2 * weight * lacking + draw(st.integers(1, 9))
+    amounts = {
+        "required": history + available + lacking,
+        "history": history,
+        "available": available,
+        "mu": mu,
+    }
+    return {**{name: _text(each, power) for name, each in amounts.items()}, "weight": str(weight)}
+
+
 _ASKED = _record(query=_QUERY, required=_AMOUNT, analyst=_one_of("x", "y"), weight=_MODEST)
 _ARGUMENTS: dict[str, SearchStrategy[Json]] = {
     "grid": _record(value=_SIGNED | st.builds("{}/{}".format, st.integers(-99, 99), st.integers(1, 99))),
@@ -143,7 +158,8 @@ _ARGUMENTS: dict[str, SearchStrategy[Json]] = {
     "fuse": _record(releases=st.lists(_record(value=_SIGNED, support=_POSITIVE), min_size=1, max_size=6)),
     "residual_need": _record(required=_AMOUNT, history=_AMOUNT),
     "scarcity_objective": _record(gap=_AMOUNT, new=_AMOUNT, weight=_MODEST, mu=_SUPPORT),
-    "allocate": _record(required=_AMOUNT, history=_AMOUNT, available=_AMOUNT, weight=_MODEST, mu=_SUPPORT),
+    "allocate": _record(required=_AMOUNT, history=_AMOUNT, available=_AMOUNT, weight=_MODEST, mu=_SUPPORT)
+    | _near_misses(),
     "influence": _record(variability=_ANY, rarity=_ANY, size=_POSITIVE, beta=_ANY),
     "weight": _record(influence=_ANY, alpha=_ALPHA, floor=_one_of("1e-12", "0.5")),
     "diagnosed_influence": _ordered(

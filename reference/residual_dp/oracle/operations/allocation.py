@@ -8,8 +8,8 @@ from residual_dp.core.errors import demand
 from residual_dp.oracle.operations.numbers import limit_power
 from residual_dp.oracle.operations.registry import NonNegative, Positive, operation
 
-# Evaluating the contracts of `allocate` takes longer than all the rest of a request, and they are proved. So the
-# busiest operation runs core's own code, bound to the functions that the contracts wrap.
+# Evaluating the contracts of `allocate` costs more than the rest of a request, and it is the busiest
+# operation. So it runs core's own code, bound to the bare functions that the contracts wrap.
 _BARE = {name: unwrap(value) for name, value in vars(allocation).items()}
 _allocate = FunctionType(_BARE["allocate"].__code__, _BARE)
 
