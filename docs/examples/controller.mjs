@@ -282,7 +282,7 @@ function paperMode(policy, { model, threshold }, source, probe) {
   const { sensitivity } = model;
   const relative = threshold.within > 0;
   const gamma = relative && policy.diagnostics === "paper" ? threshold.gamma / 2 : threshold.gamma; // CAL-4
-  const floor = floorOf(threshold);
+  const floor = floorOf(threshold); // not the model's, which only sets a default in THRESH-2
   const size = relative && probe ? lowerBound({ model, probe, gamma, floor }) : floor; // CAL-1, CAL-3
 
   // CAL-2
@@ -645,7 +645,10 @@ const OPERATIONS = {
       return { z, floor_z: zf, envelope_z: ze };
     },
   ],
-  adaptive_need: [{ model, threshold, size: number }, (a) => ({ need: adaptiveRule(a.model, a.threshold).need(a.size) })],
+  adaptive_need: [
+    { model, threshold, size: number },
+    (a) => ({ need: adaptiveRule(a.model, a.threshold).need(a.size) }),
+  ],
   adaptive_target: [
     { model, threshold, first: positive, answer: optional(release), ceiling: nonNegative },
     ({ model, threshold, first, answer, ceiling }) => {
@@ -707,7 +710,12 @@ const OPERATIONS = {
     {
       allocator: oneOf("residual", "state-agnostic", "non-crediting", "partitioning", "reuse-only"),
       workload: list(
-        shape({ query: string, required: nonNegative, analyst: withDefault(string, ""), weight: withDefault(positive, 1) }),
+        shape({
+          query: string,
+          required: nonNegative,
+          analyst: withDefault(string, ""),
+          weight: withDefault(positive, 1),
+        }),
       ),
       budget: nonNegative,
       mu: positive,
