@@ -38,6 +38,7 @@ class Boundary:
 @require(lambda chance: 0 < chance < 1)
 def envelope_quantile(chance: Fraction) -> Fraction:
     """A z that the error exceeds, at any support whatever, with at most this chance. Spec: ADAPT-1."""
+    # crosshair: off
     return sqrt_up(Fraction(9, 4) * log_up(2 * EPOCHS / chance))
 
 
@@ -75,6 +76,7 @@ def chord_slope(z: Fraction, within: Fraction, envelope_z: Fraction) -> Fraction
 @ensure(lambda result: result > 0)
 def crossing_bound(z: Fraction, within: Fraction, envelope_z: Fraction) -> Fraction:
     """A bound on the chance of a miss inside the envelope, for any true value and schedule. Spec: ADAPT-2."""
+    # crosshair: off
     flat = 2 * tail_up(z) + 2 * tail_up(floor_quantile(z, within))
     if within == 0:
         return flat
@@ -94,6 +96,7 @@ def crossing_bound(z: Fraction, within: Fraction, envelope_z: Fraction) -> Fract
 )
 def boundary(within: Fraction, gamma: Fraction) -> Boundary:
     """The least z, in thousandths, whose crossing bound fits what the envelopes leave of γ. Spec: ADAPT-2."""
+    # crosshair: off
     envelope_z = envelope_quantile(ENVELOPE_SHARE * gamma)
 
     def is_safe(steps: int) -> bool:

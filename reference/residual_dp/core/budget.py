@@ -26,6 +26,7 @@ class Budget:
 @ensure(lambda policy, result: result.estimation == policy.estimation, "probes get their part")
 def opening_budget(policy: Policy) -> Budget:
     """The contract before the first arrival, split into ρ_est and ρ_ans. Spec: BUDGET-1."""
+    # crosshair: off
     return Budget(policy.estimation, policy.total - policy.estimation)
 
 
@@ -38,7 +39,10 @@ def opening_budget(policy: Policy) -> Budget:
     "takes exactly the cost from each account",
 )
 def charge(remaining: Budget, cost: Budget) -> Budget:
-    """What is left after paying. The limit is ordinary code, so `python -O` keeps it. Spec: BUDGET-2."""
+    """What is left after paying. The limit is ordinary code, so `python -O` keeps it. Spec: BUDGET-2.
+
+    :raises BudgetError: if an amount is negative, or more than its account holds.
+    """
     if not (0 <= cost.estimation <= remaining.estimation and 0 <= cost.answering <= remaining.answering):
         raise BudgetError("the charge does not fit what is left of the contract")
     return Budget(remaining.estimation - cost.estimation, remaining.answering - cost.answering)
@@ -67,5 +71,6 @@ def available_support(account: Support, cap: Support, used: Support) -> Support:
 )
 def parallel_cost(cells: Sequence[Budget]) -> Budget:
     """The cost of an arrival whose cells count disjoint rows, as a histogram's bins do. Spec: BUDGET-4."""
+    # crosshair: off
     estimation = max(cell.estimation for cell in cells)
     return Budget(estimation, max(cell.total for cell in cells) - estimation)

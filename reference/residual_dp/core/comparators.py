@@ -98,6 +98,7 @@ def non_crediting() -> Allocator:
 @require(lambda analysts: 0 < len(analysts) == len(set(analysts)))
 def partitioning(analysts: Sequence[str]) -> Allocator:
     """π^BP, with equal parts. Spec: CMP-4."""
+    # crosshair: off
     return Allocator(non_crediting().decide, credits=False, analysts=tuple(analysts))
 
 
@@ -112,6 +113,7 @@ def partitioning(analysts: Sequence[str]) -> Allocator:
 @ensure(lambda workload, result: len(result.new) == len(result.met) == len(workload), "decides every arrival")
 def run(allocator: Allocator, workload: Sequence[Demand], budget: Support) -> Run:
     """Show an allocator a workload, one arrival at a time. Spec: CMP-1."""
+    # crosshair: off
     accounts = allocator.analysts or ("",)
     left = dict.fromkeys(accounts, budget / len(accounts))
     held: dict[str, Support] = defaultdict(Fraction)

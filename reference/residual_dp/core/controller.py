@@ -52,6 +52,7 @@ def scarcity_terms(
     available: Support,
 ) -> tuple[Fraction, Fraction]:
     """The weight w and the price μ for a gap that is not affordable. Spec: QIF-4."""
+    # crosshair: off
     if policy.scarcity == "refuse" or available == 0:
         return ONE, 2 * gap
     mu = conservation_price(gap, available, policy.conservation)
@@ -60,6 +61,35 @@ def scarcity_terms(
     seen = diagnostics.diagnose(history)
     qif = diagnosed_influence(seen.size, seen.deviation, threshold.floor, policy.beta)
     return difficulty_weight(qif, policy.alpha), mu
+
+
+def release(measure: Callable[[Support], Fraction], support: Support) -> Release:
+    """The only place that reads the data. All that it returns is published. Spec: CTRL-3."""
+    return Release(round_down(measure(support)), support)
+
+
+def top_up(
+    policy: Policy,
+    arrival: Arrival,
+    diagnostics: Diagnostics,
+    history: History,
+    ceiling: Support,
+    measure: Callable[[Support], Fraction],
+) -> tuple[History, list[Release], bool]:
+    """One round: the history after it, its measurement if any, and whether it was scarce. Spec: CTRL-4."""
+    required, available = diagnostics.target(history, ceiling), ceiling - history.support
+    weight, mu = ONE, ONE
+    if required > ceiling:
+        gap = required - history.support
+        weight, mu = scarcity_terms(policy, arrival.threshold, diagnostics, history, gap, available)
+    allocation = allocate(required, history.support, available, weight, mu)
+    scarce = allocation.regime == "scarce"
+    # Feasible amounts are differences of grid points, so only a scarce one needs rounding.
+    new = round_down(allocation.new) if scarce else allocation.new
+    if new == ZERO:
+        return history, [], scarce
+    bought = release(measure, new)
+    return replace(history, answer=arrival.model.fuse(history.answer, bought)), [bought], scarce
 
 
 def conclude(
@@ -96,32 +126,19 @@ def settle(
     measure: Callable[[Support], Fraction],
 ) -> tuple[Answer, History]:
     """Diagnose, allocate, execute and fuse, for one cell. Spec: CTRL-3, CTRL-4."""
-
-    def release(support: Support) -> Release:
-        return Release(round_down(measure(support)), support)
-
+    # crosshair: off
     probe, used = None, history.unmet
     wanted = diagnostics.wants_probe(history)
     if wanted and policy.probe <= available_support(remaining.estimation, policy.cap_amount, used):
-        probe, used = release(policy.probe), used + policy.probe
+        probe, used = release(measure, policy.probe), used + policy.probe
         history = replace(history, probe=probe)
 
     ceiling = history.support + available_support(remaining.answering, policy.cap_amount, used)
     measurements: list[Release] = []
     scarce = False
     while not (scarce or diagnostics.meets(history) or diagnostics.borrowed(history)):
-        required, available = diagnostics.target(history, ceiling), ceiling - history.support
-        weight, mu = ONE, ONE
-        if required > ceiling:
-            gap = required - history.support
-            weight, mu = scarcity_terms(policy, arrival.threshold, diagnostics, history, gap, available)
-        allocation = allocate(required, history.support, available, weight, mu)
-        scarce = allocation.regime == "scarce"
-        # Feasible amounts are differences of grid points, so only a scarce one needs rounding.
-        new = round_down(allocation.new) if scarce else allocation.new
-        if new > ZERO:
-            measurements.append(release(new))
-            history = replace(history, answer=arrival.model.fuse(history.answer, measurements[-1]))
+        history, bought, scarce = top_up(policy, arrival, diagnostics, history, ceiling, measure)
+        measurements += bought
 
     result = conclude(diagnostics, history, probe, tuple(measurements))
     return result, history if result.met else replace(history, unmet=history.unmet + result.cost.total)
@@ -136,6 +153,7 @@ def answer(
     policy: Policy, remaining: Budget, histories: Mapping[str, History], arrival: Arrival, measure: Measure
 ) -> Outcome:
     """Look up each cell of an arrival, settle it, and charge once for them all. Spec: CTRL-2, CTRL-6."""
+    # crosshair: off
     diagnostics = diagnostics_for(policy, arrival, histories)
     settled = {
         cell: settle(

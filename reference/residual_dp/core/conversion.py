@@ -48,6 +48,7 @@ def first_excess(is_past: Callable[[Any], bool]) -> Any:
 @ensure(lambda result: result >= 0, "is never negative")
 def epsilon_for(rho: Support, delta: Fraction) -> Fraction:
     """The ε, rounded up, at which ρ-zCDP implies (ε, δ)-DP. Spec: CONV-1."""
+    # crosshair: off
     demand(rho >= 0, "rho must not be negative", "CONV-1")
     if rho == 0 and 0 <= delta < 1:
         return ZERO
@@ -59,6 +60,7 @@ def epsilon_for(rho: Support, delta: Fraction) -> Fraction:
 @ensure(lambda epsilon, delta, result: epsilon_for(result, delta) <= round_up(epsilon), "keeps the promise")
 def rho_for(epsilon: Fraction, delta: Fraction) -> Support:
     """The largest ρ, rounded down, for which ρ-zCDP implies (ε, δ)-DP. Spec: CONV-2."""
+    # crosshair: off
     demand(epsilon >= 0, "epsilon must not be negative", "CONV-2")
     surprise, allowed = surprise_of(delta), real(epsilon)
 

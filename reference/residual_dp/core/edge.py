@@ -36,6 +36,7 @@ def exact(value: Any) -> Fraction:
 @ensure(lambda square, result: result == 0 or (result - GRID) ** 2 < square, "is the first such grid point")
 def sqrt_up(square: Fraction) -> Fraction:
     """The square root, rounded up. Spec: NUM-2."""
+    # crosshair: off
     steps = -(-square.numerator * GRID.denominator**2 // square.denominator)
     return (isqrt(steps - 1) + 1 if steps else 0) * GRID
 
@@ -43,6 +44,7 @@ def sqrt_up(square: Fraction) -> Fraction:
 @require(lambda value: value >= 1)
 def log_up(value: Fraction) -> Fraction:
     """The natural logarithm, rounded up. Spec: NUM-2."""
+    # crosshair: off
     return round_up(exact(reals().log(real(value))))
 
 
@@ -50,12 +52,14 @@ def log_up(value: Fraction) -> Fraction:
 @ensure(lambda result: 0 < 2 * result <= 1, "is the chance of one tail")
 def tail_up(z: Fraction) -> Fraction:
     """The chance that a standard normal exceeds z, rounded up. Spec: NUM-2."""
+    # crosshair: off
     return round_up(exact(reals().ncdf(-real(z))))
 
 
 @ensure(lambda result: result > 0)
 def density_up(z: Fraction) -> Fraction:
     """The standard normal density at z, rounded up. Spec: NUM-2."""
+    # crosshair: off
     return round_up(exact(reals().npdf(real(z))))
 
 
@@ -64,6 +68,7 @@ def density_up(z: Fraction) -> Fraction:
 @ensure(lambda tail, result: tail_up(result) <= round_up(tail), "leaves no more than the tail above it")
 def quantile_up(tail: Fraction) -> Fraction:
     """The z that a standard normal exceeds with the given chance, rounded up. Spec: NUM-2."""
+    # crosshair: off
     return round_up(exact(reals().sqrt(2) * reals().erfinv(real(1 - 2 * tail))))
 
 
@@ -71,6 +76,7 @@ def quantile_up(tail: Fraction) -> Fraction:
 @require(lambda exponent: exponent > 0)
 def power(base: Fraction, exponent: Fraction) -> Fraction:
     """A power: exact for a whole exponent, else the nearest grid point, as no side is safer. Spec: NUM-2."""
+    # crosshair: off
     if exponent.denominator == 1:
         return base**exponent.numerator
     return round_down(exact(real(base) ** real(exponent)) + GRID / 2)

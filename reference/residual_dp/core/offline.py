@@ -25,6 +25,7 @@ def requirements_by_query(workload: Sequence[Demand]) -> list[list[Support]]:
 @ensure(lambda workload, result: result <= sum(asked.required for asked in workload), "beats paying for each")
 def offline_cost(workload: Sequence[Demand]) -> Support:
     """The least expenditure that meets every threshold. Spec: CMP-6."""
+    # crosshair: off
     return sum((requirements[-1] for requirements in requirements_by_query(workload)), ZERO)
 
 
@@ -37,6 +38,7 @@ def offline_cost(workload: Sequence[Demand]) -> Support:
 )
 def offline_satisfied(workload: Sequence[Demand], budget: Support) -> int:
     """The most thresholds that the budget can meet, in a quadratic number of steps. Spec: CMP-7."""
+    # crosshair: off
     # Counting in the common unit keeps the inner loop in integers.
     scale = lcm(*(asked.required.denominator for asked in workload))
     limit = int(budget * scale)

@@ -35,6 +35,7 @@ def influence(
     normaliser: Normaliser = saturating,
 ) -> Fraction:
     """QIF, from the signals ṽ and b and the lower bound m^LB. Spec: QIF-1."""
+    # crosshair: off
     return (variability + beta * rarity) / normaliser(size)
 
 
@@ -43,6 +44,7 @@ def influence(
 @ensure(lambda floor, result: result >= floor, "is never below the floor")
 def difficulty_weight(qif: Fraction, alpha: Fraction, floor: Fraction = WEIGHT_FLOOR) -> Fraction:
     """The weight w. The floor lifts every small weight, not just zero, so w stays monotone. Spec: QIF-2."""
+    # crosshair: off
     return max(power(qif, alpha), floor)
 
 

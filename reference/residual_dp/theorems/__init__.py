@@ -1,1 +1,11 @@
-"""One contracted function for each claim of the paper, stated on the functions of `core`."""
+"""The paper's claims, each as a contract on a small function that calls `core`.
+
+The preconditions are a claim's hypotheses and the postconditions its conclusion. An argument that the body
+never reads stands for "every". A claim about whole workloads is a step that keeps an invariant.
+"""
+
+# crosshair: analysis_kind=icontract max_uninteresting_iterations=0 max_iterations=2000
+
+from residual_dp.theorems.impossibility import Defeat, adversary
+
+__all__ = ["Defeat", "adversary"]

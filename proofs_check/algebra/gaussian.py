@@ -1,0 +1,130 @@
+"""Gaussian noise: its privacy cost, fusion, calibration and approximate reuse."""
+
+from fractions import Fraction
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import sympy
+
+from proofs_check.algebra.terms import (
+    Real,
+    density,
+    derivative,
+    equal,
+    integral,
+    log,
+    nonnegative,
+    positive,
+    quantile,
+    sqrt,
+    substitute,
+)
+from residual_dp.core import conversion
+from residual_dp.core.approximate import best_admission, blend_requirement, mse_bound
+from residual_dp.core.fusion import Release, fuse
+from residual_dp.core.grid import ONE
+from residual_dp.core.model import count, lower_bound, variance
+from residual_dp.core.probed import Probed, required_support
+from residual_dp.core.threshold import LEAST_GAMMA, Threshold
+from residual_dp.core.transcript import History
+from residual_dp.theorems.approximate import blend_mse
+
+
+def renyi_divergence_is_order_times_support(
+    sensitivity: Real, support: Real, excess: Real, shift: Real, x: Real
+) -> None:
+    """Between two Gaussians `shift` apart it is αρ(shift/Δ)², so at most αρ on neighbours.
+
+    The integrand p^α q^(1−α) is a constant times a Gaussian density, which integrates to 1.
+    Spec: CLAIM-2, MODEL-4.
+    """
+    order, noise = 1 + excess, variance(sensitivity, support)
+
+    def exponent(mean: Real) -> Real:
+        return -((x - mean) ** 2) / (2 * noise)
+
+    log_constant = order * exponent(shift) + (1 - order) * exponent(0) - exponent(order * shift)
+    equal(log_constant / (order - 1), order * support * (shift / sensitivity) ** 2)
+    equal(2 * integral(density(x / sqrt(noise)) / sqrt(noise), x, 0, sympy.oo), 1)
+
+
+def fusion_has_the_least_variance(
+    sensitivity: Real, old: Real, new: Real, first: Real, second: Real, error: Real
+) -> None:
+    """It is unbiased with variance V(ρ₁ + ρ₂), and any `error` in its weight adds a square.
+
+    Spec: CLAIM-14.
+    """
+    fused = fuse(Release(first, old), Release(second, new))
+    share = derivative(fused.value, first)
+    equal(fused.value, share * first + (1 - share) * second)
+
+    def spread(weight: Real) -> Real:
+        return weight**2 * variance(sensitivity, old) + (1 - weight) ** 2 * variance(sensitivity, new)
+
+    equal(spread(share), variance(sensitivity, fused.support))
+    positive(spread(share + error) - spread(share))
+    positive(spread(share - error) - spread(share))
+
+
+def calibration_is_the_printed_formula(
+    odds: Real, doubt: Real, floor: Real, above: Real, probe: Real
+) -> None:
+    """For a count, `printed` mode requires (κ / (m^LB U))², above the floor and at it.
+
+    Spec: CLAIM-15, CAL-2.
+    """
+    within = odds / (1 + odds)
+    gamma = (LEAST_GAMMA + doubt * Fraction(1, 2)) / (1 + doubt)
+    rules = Probed(count(), Threshold(within, within * floor, gamma), as_printed=True)
+    kappa, margin = quantile(gamma / 2) / sqrt(2), quantile(gamma) * sqrt(1 / (2 * probe))
+    for seen, bound in ((floor + above, floor + above), (floor - above, floor)):
+        equal(rules.required(History(probe=Release(seen + margin, probe))), (kappa / (bound * within)) ** 2)
+
+
+def inflation_peaks_at_the_edge_of_the_event(
+    floor: Real, above: Real, c: Real, z: Real, deviation: Real, luck: Real, within: Real, z_answer: Real
+) -> None:
+    """At noise −cσ it equals the paper's bound, and it falls as the noise rises. Spec: CLAIM-16."""
+    truth = floor + above + (c + z) * deviation
+    bound = lower_bound(truth - c * deviation + luck, z, deviation, floor)
+    ratio = required_support(ONE, z_answer, within * bound) / required_support(ONE, z_answer, within * truth)
+    equal(substitute(ratio, luck, 0), (truth / (truth - (c + z) * deviation)) ** 2)
+    positive(-derivative(ratio, luck))
+
+
+def mse_bound_is_tight_only_at_full_admission(
+    sensitivity: Real, bias: Real, admitted: Real, withheld: Real, own: Real
+) -> None:
+    """Spec: CLAIM-17, APPROX-1, APPROX-2."""
+    printed = mse_bound(sensitivity, bias, admitted, own)
+    equal(printed, blend_mse(sensitivity, bias, admitted, admitted, own))
+    positive(printed - blend_mse(sensitivity, bias, admitted + withheld, admitted, own))
+
+
+def best_admission_is_best(
+    sensitivity: Real, bias: Real, source: Real, own: Real, rival: Real, withheld: Real
+) -> None:
+    """Any other admission adds a square to the worst-case error. Spec: APPROX-3."""
+    best = best_admission(sensitivity, bias, source)
+    least = blend_mse(sensitivity, bias, source, best, own)
+    equal(least, variance(sensitivity, best + own))
+    other = substitute(blend_mse(sensitivity, bias, rival + withheld, rival, own), withheld, source - rival)
+    positive((other - least) / (rival - best) ** 2)
+
+
+def blend_requirement_is_tight(sensitivity: Real, z: Real, bias: Real, deviation: Real) -> None:
+    """Its error is the least on the line B + zσ = A, and is reached at σ = zB. Spec: APPROX-5."""
+    allowed = bias + z * deviation
+    affordable = variance(sensitivity, blend_requirement(required_support(sensitivity, z, allowed), z))
+    nonnegative(bias**2 + deviation**2 - affordable)
+    equal(substitute(bias**2 + deviation**2 - affordable, deviation, z * bias), 0)
+
+
+def best_order_is_stationary(excess: Real, surprise: Real, rho: Real) -> None:
+    """`overhead` completes the published bound, whose slope in α is ρ less `best_at`. Spec: CONV-1."""
+    order = 1 + excess
+    with patch.object(conversion, "reals", lambda: SimpleNamespace(log1p=lambda x: log(1 + x))):
+        epsilon = rho * order + conversion.overhead(excess, surprise)
+        equal(epsilon, rho * order + (surprise - log(order)) / (order - 1) + log(excess) - log(order))
+        equal(derivative(epsilon, excess), rho - conversion.best_at(excess, surprise))

@@ -1,0 +1,52 @@
+"""What there is to check, found by looking, so that nothing can be left off a list."""
+
+import inspect
+import pkgutil
+import re
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGES = ("residual_dp.core", "residual_dp.theorems")
+CLAUSE = r"[A-Z]+-\d+"
+
+Function = Callable[..., Any]
+
+
+def modules_of(package: str) -> list[ModuleType]:
+    found = pkgutil.iter_modules(import_module(package).__path__, f"{package}.")
+    return [import_module(module.name) for module in found]
+
+
+def definitions(packages: tuple[str, ...] = PACKAGES) -> Iterator[Any]:
+    """The functions and classes that the packages' modules define, in source order."""
+    for package in packages:
+        for module in modules_of(package):
+            for name, value in vars(module).items():
+                if getattr(value, "__module__", None) == module.__name__ and value.__name__ == name:
+                    yield value
+
+
+def contracted() -> list[Function]:
+    """The functions of `core` and `theorems` that have a postcondition."""
+    return [each for each in definitions() if getattr(each, "__postconditions__", None)]
+
+
+def is_symbolic(function: Function) -> bool:
+    """Whether CrossHair must confirm it, which it must unless the function itself opts out."""
+    return "# crosshair: off" not in inspect.getsource(function)
+
+
+def cited(docstring: str | None) -> tuple[str, ...]:
+    """The clauses that a docstring names after `Spec:`."""
+    citations = re.findall(rf"Spec:((?:[\s,]*(?:and\s)?{CLAUSE})+)", docstring or "")
+    return tuple(re.findall(CLAUSE, " ".join(citations)))
+
+
+def bound(docstring: str | None) -> str:
+    """The limit of a proof, which a docstring states after `Bound:`."""
+    found = re.search(r"Bound: (.+?)\.(\s|$)", docstring or "", re.DOTALL)
+    return " ".join(found[1].split()) if found else ""

@@ -1,0 +1,1 @@
+"""Seeded searches for a counterexample, by Hypothesis. Finding none is not a proof."""

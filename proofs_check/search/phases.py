@@ -1,0 +1,90 @@
+"""The controller's smaller decisions, at the edges that a long run seldom reaches."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+from typing import get_args
+
+from icontract import require
+
+from residual_dp.core.adaptive import Adaptive
+from residual_dp.core.allocation import scarce_allocation
+from residual_dp.core.approximate import Loan
+from residual_dp.core.budget import Budget, parallel_cost
+from residual_dp.core.controller import Controller, answer, diagnostics_for, scarcity_terms, top_up
+from residual_dp.core.fusion import Release
+from residual_dp.core.grid import GRID, ONE, ZERO, round_down
+from residual_dp.core.model import count
+from residual_dp.core.policy import Mode, Rule, make_policy
+from residual_dp.core.probed import Probed
+from residual_dp.core.qif import conservation_price, diagnosed_influence, difficulty_weight
+from residual_dp.core.threshold import Threshold, make_threshold
+from residual_dp.core.transcript import Answer, Approximation, Arrival, Entry, History, Status
+from residual_dp.theorems.privacy import ARRIVAL, AnyDiagnostics, Meter
+
+
+def lookup_finds_the_mode_and_the_source(mode: Mode, threshold: Threshold, source: Release | None) -> None:
+    """Spec: CTRL-2."""
+    policy, arrival = make_policy(ONE, diagnostics=mode), Arrival(("b",), count(), threshold)
+    borrowing = replace(arrival, approximation=Approximation("a", ONE))
+    for asked, loan in ((arrival, None), (borrowing, Loan(source, ONE) if source else None)):
+        found = diagnostics_for(policy, asked, {"a": History(source)})
+        if mode == "adaptive":
+            assert isinstance(found, Adaptive) and (found.first, found.loan) == (policy.probe, loan)
+        else:
+            assert found == Probed(count(), threshold, loan, as_printed=mode == "printed")
+
+
+@require(lambda gap, available: gap > available)
+def each_rule_sets_its_weight_and_price(
+    rule: Rule, relative: bool, gap: Fraction, available: Fraction, deviation: Fraction, alpha: Fraction
+) -> None:
+    """Spec: QIF-4."""
+    policy = make_policy(ONE, scarcity=rule, alpha=alpha, beta=3 * ONE)
+    threshold = make_threshold(count(), margin=None if relative else ONE)
+    weight, mu = scarcity_terms(policy, threshold, AnyDiagnostics(gap, deviation), History(), gap, available)
+    if rule == "refuse" or available == 0:
+        assert (weight, mu) == (ONE, 2 * gap) and scarce_allocation(gap, available, weight, mu) == 0
+    else:
+        qif = diagnosed_influence(ONE, deviation, ONE, policy.beta)
+        assert weight == (difficulty_weight(qif, alpha) if rule == "qif" and relative else 1)
+        assert mu == conservation_price(gap, available, policy.conservation)
+
+
+def the_last_step_of_an_account_can_be_spent() -> None:
+    """A probe, and an answer, that exactly fit are taken. One step less and they are not.
+
+    Spec: CTRL-3, CTRL-4.
+    """
+    policy = make_policy(ONE, cap=ONE, diagnostics="paper", scarcity="refuse")
+    need = Controller(policy).ask(ARRIVAL, lambda *_: 1000 * ONE).cost
+    for short_of, status, cost in (
+        (Budget(), "answered", need),
+        (Budget(ZERO, GRID), "refused", Budget(need.estimation)),
+        (Budget(GRID, ZERO), "refused", Budget()),
+    ):
+        left = Budget(need.estimation - short_of.estimation, need.answering - short_of.answering)
+        entry = answer(policy, left, {}, ARRIVAL, lambda *_: 1000 * ONE).entry
+        assert (entry.status, entry.cost) == (status, cost)
+
+
+def scarce_amounts_are_rounded_down() -> None:
+    """Spec: CTRL-4."""
+    policy, meter = make_policy(ONE, scarcity="reuse-only", conservation=ONE / 3), Meter(ZERO)
+    top_up(policy, ARRIVAL, AnyDiagnostics(5 * ONE), History(), 4 * ONE, meter)
+    assert meter.asked == [round_down(scarce_allocation(5 * ONE, 4 * ONE, ONE, Fraction(25, 6)))]
+
+
+@require(lambda cells: len(cells) > 1)
+def cost_of_cells_can_be_taken_one_by_one(cells: Sequence[Budget]) -> None:
+    """So the step over cells describes the function that the controller calls once. Spec: BUDGET-4."""
+    assert parallel_cost(cells) == parallel_cost([parallel_cost(cells[:-1]), cells[-1]])
+
+
+def arrival_status_sums_up_its_cells() -> None:
+    """Spec: CTRL-6."""
+    for statuses in (*product(get_args(Status), repeat=1), *product(get_args(Status), repeat=2)):
+        entry = Entry(ARRIVAL, tuple(Answer(each, None, None, ()) for each in statuses), Budget(), Budget())
+        mixed = "short" if {"short", "refused"} & set(statuses) else "answered"
+        assert entry.status == (statuses[0] if statuses[0] == statuses[-1] else mixed)

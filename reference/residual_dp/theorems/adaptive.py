@@ -1,0 +1,97 @@
+"""The steps of the argument in `spec/adaptive.md` that need no probability.
+
+Together they put every miss on one of three boundaries. `error` is the fused answer less the true value, and
+by symmetry the true value is at least 0. Units are chosen so that its tolerance is 1.
+"""
+
+from fractions import Fraction
+
+from icontract import ensure, require
+
+from residual_dp.core.adaptive import compatible_truths
+from residual_dp.core.boundary import chord_slope, floor_quantile, relative_deviation
+from residual_dp.core.threshold import Threshold, tolerance
+
+
+def stops(z: Fraction, within: Fraction, margin: Fraction, estimate: Fraction, deviation: Fraction) -> bool:
+    """The stopping rule in terms of the deviation."""
+    by_margin = deviation * floor_quantile(z, within) <= margin
+    return by_margin or deviation <= relative_deviation(z, within) * abs(estimate)
+
+
+@require(lambda z, within, deviation: z > 0 and 0 <= within < 1 and deviation > 0)
+@require(lambda within, margin, truth: 0 < margin <= 1 and truth >= 0 and within * truth <= 1, "tolerance 1")
+@require(lambda z, within, envelope_z: envelope_z * relative_deviation(z, within) < 1)
+@require(
+    lambda error, deviation, envelope_z: -envelope_z * deviation <= error < -1, "too low, in the envelope"
+)
+@ensure(
+    lambda z, within, deviation, result: not result or deviation * floor_quantile(z, within) <= 1,
+    "it stops only by deviation 1/z_f",
+)
+def underestimate_stops_early(
+    z: Fraction,
+    within: Fraction,
+    margin: Fraction,
+    envelope_z: Fraction,
+    truth: Fraction,
+    error: Fraction,
+    deviation: Fraction,
+) -> bool:
+    """Spec: ADAPT-2."""
+    return stops(z, within, margin, truth + error, deviation)
+
+
+@require(lambda z, within, deviation: z > 0 and 0 <= within < 1 and deviation > 0)
+@require(lambda within, margin, truth: 0 < margin <= 1 and truth >= 0 and within * truth <= 1, "tolerance 1")
+@require(lambda error, z, deviation: error > 1 and z * deviation > 1, "too high, past deviation 1/z")
+@ensure(
+    lambda z, within, error, deviation, result: (
+        not result or (within > 0 and error >= deviation / relative_deviation(z, within) - 1 / within)
+    ),
+    "it stops only on or above the curve σ/t − 1/U",
+)
+def late_overestimate_is_above_the_curve(
+    z: Fraction, within: Fraction, margin: Fraction, truth: Fraction, error: Fraction, deviation: Fraction
+) -> bool:
+    """Spec: ADAPT-2."""
+    return stops(z, within, margin, truth + error, deviation)
+
+
+@require(lambda z, within, envelope_z: z > 0 and 0 < within < 1 and envelope_z > 0)
+@require(lambda z, within, envelope_z: envelope_z * relative_deviation(z, within) < 1)
+@require(lambda z, deviation: z * deviation >= 1)
+@ensure(
+    lambda z, within, envelope_z, deviation, result: (
+        result > envelope_z * deviation
+        or result >= 1 + chord_slope(z, within, envelope_z) * z / 2 * (deviation**2 - 1 / z**2)
+    ),
+    "inside the envelope, the curve is on or above the chord",
+)
+def curve_is_above_its_chord(
+    z: Fraction, within: Fraction, envelope_z: Fraction, deviation: Fraction
+) -> Fraction:
+    """The chord starts from 1 at variance 1/z², with slope λz/2. Spec: ADAPT-2."""
+    return deviation / relative_deviation(z, within) - 1 / within
+
+
+@ensure(
+    lambda threshold, value, truth, result: (
+        (result[0] <= truth <= result[1]) == (abs(value - truth) <= tolerance(threshold, abs(truth)))
+    ),
+    "holds exactly the true values for which the answer is no miss",
+)
+def cut_interval_loses_only_misses(
+    threshold: Threshold, value: Fraction, truth: Fraction
+) -> tuple[Fraction, Fraction]:
+    """Spec: ADAPT-5."""
+    return compatible_truths(threshold, value)
+
+
+@require(lambda value, truth, half_width: abs(value - truth) <= half_width)
+@ensure(lambda threshold, truth, result: result <= tolerance(threshold, abs(truth)), "is never too generous")
+def tolerance_of_the_near_end_is_safe(
+    threshold: Threshold, value: Fraction, truth: Fraction, half_width: Fraction
+) -> Fraction:
+    """The error allowed to a borrowed answer whose interval holds the true value. Spec: APPROX-4."""
+    return tolerance(threshold, abs(value) - half_width)
