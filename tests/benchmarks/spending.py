@@ -7,13 +7,14 @@ FOLDER holds adult.csv, adult.toml, adult-common.csv and adult-sparse.csv.
 """
 
 import argparse
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from statistics import median
 
 from residual_dp.core.policy import DEFAULT_CAP, make_policy
 from residual_dp.simulation import Comparison, generate, plot, read_questions
-from residual_dp.simulation.allocators import allocators, crediting
+from residual_dp.simulation.allocators import allocators, as_printed, crediting
 from residual_dp.simulation.comparison import optimum, score
 
 SEEDS = range(9)
@@ -34,8 +35,15 @@ def read(folder, name):
     return read_questions(folder / "adult.csv", folder / "adult.toml", folder / f"adult-{name}.csv")
 
 
+def contenders(questions, total, probe):
+    """Those of `compare`, and the paper's controller when it spends nothing in scarcity."""
+    printed = as_printed(len(questions), total, DEFAULT_CAP, probe)
+    refusing = {"paper as printed, refusing": crediting(replace(printed, scarcity="refuse"))}
+    return allocators(questions, total, DEFAULT_CAP, probe) | refusing
+
+
 def runs(name, questions, total, probe, seeds=SEEDS):
-    return [score(allocators(questions, total, DEFAULT_CAP, probe)[name], questions, seed) for seed in seeds]
+    return [score(contenders(questions, total, probe)[name], questions, seed) for seed in seeds]
 
 
 def best_in_hindsight(name, questions, total, probes):
@@ -50,7 +58,7 @@ def best_in_hindsight(name, questions, total, probes):
 def adult(folder, picture):
     for workload, total, probes in (
         ("common", AMPLE, ["0.001", "0.002", "0.003", "0.005", "0.01"]),
-        ("sparse", SCARCE, ["0.00002", "0.00005", "0.0001", "0.0002", "0.0005"]),
+        ("sparse", SCARCE, ["0.00002", "0.00005", "0.0001", "0.0002", "0.0005", "0.001"]),
     ):
         questions = read(folder, workload)
         best, typical = optimum(questions, total), {}
@@ -58,7 +66,7 @@ def adult(folder, picture):
             f"\n{workload}, rho = {total}: the limit is {float(best.limit):.6g}, the optimum meets {best.met}"
         )
         header("Allocator", "Probe", "ρ spent", "÷ limit", "Met", "Least met", "Median error")
-        for name in allocators(questions, total, DEFAULT_CAP, None):
+        for name in contenders(questions, total, None):
             probe, scores = best_in_hindsight(name, questions, total, probes)
             typical[name] = sorted(scores, key=lambda each: each.spent)[len(scores) // 2]
             spent, met = typical[name].spent, [each.met for each in scores]
@@ -66,6 +74,7 @@ def adult(folder, picture):
             ratio = float(spent / best.limit)
             row(name, probe, f"{float(spent):.3g}", f"{ratio:.2f}", median(met), min(met), f"{error:.1%}")
         if picture and workload == "common":
+            del typical["paper as printed, refusing"]
             plot(Comparison(total, len(questions), typical, best), picture, "2,000 counts on the Adult table")
 
 

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 from residual_dp.core.budget import Budget
 from residual_dp.core.controller import Controller, Measure
-from residual_dp.core.grid import GRID, ONE, Support
-from residual_dp.core.policy import DEFAULT_ESTIMATION_SHARE, Mode, Policy, make_policy
+from residual_dp.core.grid import GRID, ONE, Support, round_down
+from residual_dp.core.policy import DEFAULT_CAP, DEFAULT_ESTIMATION_SHARE, Policy, make_policy
 from residual_dp.core.threshold import Threshold
 from residual_dp.core.transcript import Entry
 from residual_dp.simulation.workloads import Question
@@ -68,26 +68,31 @@ def cached(policy: Policy) -> Serve:
     return serve
 
 
+def as_printed(
+    arrivals: int, total: Support, cap: Fraction = DEFAULT_CAP, probe: Support | None = None
+) -> Policy:
+    """The paper's controller, told the workload's length so that it keeps back one probe an arrival.
+
+    That is a tenth of the contract unless the probe's size is given, and never more than half.
+    """
+    if probe is None:
+        share = DEFAULT_ESTIMATION_SHARE
+        probe = max(round_down(min(share / arrivals, cap / 2) * total), GRID)
+    else:
+        share = min(probe * arrivals / total, ONE / 2)
+    return make_policy(total, cap=cap, diagnostics="printed", estimation_share=share, probe=probe)
+
+
 def allocators(
     questions: Sequence[Question], total: Support, cap: Fraction, probe: Support | None
 ) -> dict[str, Serve]:
-    """Every allocator by name, each with a fresh contract.
-
-    Those that probe keep back enough for one probe an arrival, up to half of the contract. By default that is
-    a tenth of it, so they are told the workload's length.
-    """
-    share = DEFAULT_ESTIMATION_SHARE if probe is None else min(probe * len(questions) / total, ONE / 2)
-
-    def probing(mode: Mode) -> Policy:
-        size = min(share / len(questions), cap / 2) * total // GRID * GRID if probe is None else probe
-        return make_policy(total, cap=cap, diagnostics=mode, estimation_share=share, probe=max(size, GRID))
-
-    adaptive, printed = make_policy(total, cap=cap), probing("printed")
+    """Every allocator by name, each with a fresh contract."""
+    adaptive, printed = make_policy(total, cap=cap), as_printed(len(questions), total, cap, probe)
     declining = replace(printed, scarcity="refuse")
     return {
         "adaptive": crediting(adaptive),
         "answer cache": cached(adaptive),
-        "paper": crediting(probing("paper")),
+        "paper": crediting(replace(printed, diagnostics="paper")),
         "paper as printed": crediting(printed),
         "reuse-only": crediting(replace(printed, scarcity="reuse-only")),
         # With next to no conservation, the scarcity rule spends all that is available.

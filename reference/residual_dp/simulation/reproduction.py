@@ -13,9 +13,9 @@ from residual_dp.core.controller import Controller, answer
 from residual_dp.core.fusion import Release
 from residual_dp.core.grid import ZERO, Support
 from residual_dp.core.model import support_for
-from residual_dp.core.policy import Policy, make_policy
 from residual_dp.core.probed import Probed
 from residual_dp.core.transcript import History
+from residual_dp.simulation.allocators import as_printed
 from residual_dp.simulation.comparison import true_demand
 from residual_dp.simulation.workloads import generate, scalar
 
@@ -80,16 +80,11 @@ def exact_repeats(seed: int, runs: int) -> Finding:
     )
 
 
-def as_printed(total: Fraction, arrivals: int) -> Policy:
-    """The paper's controller, with a tenth of the contract spread over one probe an arrival."""
-    return make_policy(total, diagnostics="printed", probe=total / (10 * arrivals))
-
-
 def scarcity_by_budget(seed: int, arrivals: int) -> Finding:
     """An arrival is cap-bound when it fell short after spending all that was available to it."""
     questions, rows = generate(seed, arrivals, 0.6, 30, 30_000), []
     for total in (Fraction(1, 100), Fraction(1, 10), Fraction(1), Fraction(10), Fraction(100)):
-        generator, controller = random.Random(seed), Controller(as_printed(total, arrivals))
+        generator, controller = random.Random(seed), Controller(as_printed(arrivals, total))
         scarce = bound = 0
         for question in questions:
             entry = controller.ask(question.arrival, question.measure(generator))
@@ -122,7 +117,7 @@ def over_allocation(seed: int, probes: int) -> Finding:
 
 def qif_differentiation(seed: int, arrivals: int) -> Finding:
     """At each scarce arrival, asks what reuse-only would have allocated from the same state and probe."""
-    policy = as_printed(Fraction(1), arrivals)
+    policy = as_printed(arrivals, Fraction(1))
     unweighted = replace(policy, scarcity="reuse-only")
     rows: list[tuple[float, ...]] = []
     for overlap in (0.1, 0.5, 0.9):
