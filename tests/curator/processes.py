@@ -55,11 +55,11 @@ def kills(store, count):
     chance, workload, killed, serial = random.Random(1), store.with_name("workload.csv"), 0, 0
     while killed < int(count):
         serial += 1
-        fresh = [f"{older_than(step)} AND age <> {100 + serial}" for step in range(3)]
-        workload.write_text("\n".join(["query", fresh[0], WOMEN, *fresh[1:]]))
+        fresh = [f"{older_than(step)} AND age <> {100 + serial}" for step in range(2)]
+        workload.write_text("\n".join(["query", WOMEN, *fresh]))
         child, output = fork(lambda: ask(store, "--workload", workload))
-        shown = "".join(output.readline() for _ in range(chance.randrange(5)))
-        time.sleep(chance.random() ** 2 * (0.015 if shown else 0.08))
+        shown = "".join(output.readline() for _ in range(chance.randrange(4)))
+        time.sleep(chance.random() * (0.05 if shown.count("\n") < 2 else 0.012))
         os.kill(child, signal.SIGKILL)
         code = finish(child, output, shown)
         assert code in (0, -signal.SIGKILL), code
@@ -136,6 +136,8 @@ def full_disk(store):
 
     def work(limit):
         resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+        with Curator(store) as curator:  # It can be read even while the disk is full.
+            assert list(curator.transcript())
         ask(store, "--workload", store.with_name("workload.csv"))
 
     for limit in range(0, 160_000, 23_000):

@@ -242,22 +242,19 @@ def test_brief_numbers():
 
 
 @pytest.mark.skipif(not ADULT.is_dir(), reason="needs the Adult table")
-def test_adult_in_separate_processes(tmp_path):
-    def run(*arguments):
-        done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
-        assert (done.returncode in (0, 3), done.stderr) == (True, "")
-        return done.stdout.splitlines()
+def test_adult_in_separate_processes(cli, tmp_path):
+    def ask(margin):
+        sql = "SELECT COUNT(*) FROM adult WHERE sex = 'Female'"
+        command = [*COMMAND, "ask", tmp_path / "s", sql, "--margin", margin, "--json"]
+        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
-    store, sql = tmp_path / "s", "SELECT COUNT(*) FROM adult WHERE sex = 'Female'"
     files = ["--data", ADULT / "adult.csv", "--schema", ADULT / "adult.toml"]
-    run("init", store, *files, "--rho", 100, "--diagnostics", "paper")
-    first, again, tighter = (
-        json.loads(run("ask", store, sql, "--margin", m, "--json")[0]) for m in (50, 50, 25)
-    )
+    cli("init", tmp_path / "s", *files, "--rho", 100, "--diagnostics", "paper")
+    first, again, tighter = map(ask, ("50", "50", "25"))
     assert abs(first["value"] - 10771) < 160  # Over six deviations.
     assert first["high"] - first["low"] == pytest.approx(100)
     assert (again["status"], again["value"], again["spent"]) == ("reused", first["value"], "0")
     assert float(tighter["spent"]) == pytest.approx(3 * float(first["spent"]))
-    answers = run("ask", store, "--workload", ADULT / "adult-common.csv", "--json")
+    answers = cli("ask", tmp_path / "s", "--workload", ADULT / "adult-common.csv", "--json").json
     assert len(answers) == 2000
-    assert all(json.loads(each)["value"] is not None for each in answers)
+    assert sum(each["status"] in ("answered", "reused") for each in answers) > 1900

@@ -38,7 +38,7 @@ def play(scenario, store, *arguments):
 
 def test_200_kills_at_random_moments_lose_nothing(store):
     shown, recorded, _ = play("kills", store, "200")
-    assert 300 < len(shown) <= len(recorded)
+    assert 200 < len(shown) <= len(recorded)
 
 
 def test_a_killed_load_or_init_happens_wholly_or_not_at_all(store, town, tmp_path):

@@ -291,6 +291,13 @@ def test_a_charge_is_committed_under_full_synchronisation(curator):
         assert statements[-1] == "COMMIT"
 
 
+def test_opening_puts_what_it_recovered_on_disk_before_showing_it(store, monkeypatch):
+    synced = []
+    monkeypatch.setattr(database, "sync", lambda path: synced.append((path.name, path.exists())))
+    Curator(store).close()
+    assert synced == [("ledger.sqlite-wal", True)]
+
+
 def test_an_ask_does_the_same_work_in_sqlite_however_long_the_ledger(curator):
     def steps():
         count = []

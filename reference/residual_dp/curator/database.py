@@ -48,6 +48,7 @@ class Database:
         self._path = path
         self._lock = threading.RLock()
         self._connection: sqlite3.Connection | None = None
+        self._alone = False
         _everywhere.add(self)
 
     def error(self, trouble: str = _DAMAGED) -> StoreError:
@@ -80,6 +81,8 @@ class Database:
                 connection.commit()
             finally:
                 connection.rollback()
+                if self._alone:
+                    self.close()
 
     def get(self, table: Table, key: str) -> str | None:
         row = self._connect().execute(f"SELECT * FROM {table} WHERE key = ?", (key,)).fetchone()
@@ -129,21 +132,31 @@ class Database:
 
     def _connect(self) -> sqlite3.Connection:
         if self._connection is None:
-            address = f"{self._path.as_uri()}?mode=rw"
-            connection = sqlite3.connect(
-                address, uri=True, timeout=PATIENCE, isolation_level=None, check_same_thread=False
-            )
             try:
-                self._check_format(connection)
-                connection.execute("PRAGMA fullfsync = ON")
-                # A writer that died before its own sync leaves a charge that opening has just recovered.
-                with suppress(FileNotFoundError):
-                    sync(Path(f"{self._path}-wal"))
-            except BaseException:
-                connection.close()
-                raise
-            self._connection = connection
+                self._connection, self._alone = self._open("NORMAL"), False
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_IOERR_SHM"):
+                    raise
+                # Sharing needs a scratch file. On a full disk, take the store alone for one transaction.
+                self._connection, self._alone = self._open("EXCLUSIVE"), True
         return self._connection
+
+    def _open(self, locking: str) -> sqlite3.Connection:
+        address = f"{self._path.as_uri()}?mode=rw"
+        connection = sqlite3.connect(
+            address, uri=True, timeout=PATIENCE, isolation_level=None, check_same_thread=False
+        )
+        try:
+            connection.execute(f"PRAGMA locking_mode = {locking}")
+            self._check_format(connection)
+            connection.execute("PRAGMA fullfsync = ON")
+            # A writer that died before its own sync leaves a charge that opening has just recovered.
+            with suppress(FileNotFoundError):
+                sync(Path(f"{self._path}-wal"))
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     def _check_format(self, connection: sqlite3.Connection) -> None:
         (version,) = connection.execute("PRAGMA user_version").fetchone()
