@@ -47,7 +47,7 @@ COLUMNS = {
 
 
 def every_row():
-    """Each combination of the columns' values and nulls. Generated conditions that can differ, differ here."""
+    """Each combination of values and nulls. Generated conditions that can differ, differ here."""
     return list(itertools.product(*([*values, None] for _, _, values in COLUMNS.values())))
 
 

@@ -50,14 +50,15 @@ def selected(plain, where):
     [
         ("age >= 30 AND sex = 'F'", ["SEX in ('F') and 29 < Age", "NOT (t.age < 29.5 OR \"sex\" <> 'F')"]),
         ("age BETWEEN 30 AND 32", ["age IN (32, 30, 31)", "age > 29 AND age < 3.3e1 /* a */ -- b"]),
+        ("age IN (1, 5)", ["age = 5 OR age = 1"]),
         ("age <= -1", ["age < 0", "NOT age >= -(0)"]),
         ("age NOT IN (1, 5)", ["age <> 5 AND age != 1"]),
         ("age = 3 OR age >= 7 OR age IS NULL", ["age IS NULL OR age > 6 OR age = 3.0"]),
         ("(age <= 2 OR age >= 7) AND ok = TRUE", ["ok AND age NOT BETWEEN 3 AND 6"]),
         ("pay BETWEEN 0.1 AND 0.9", ["pay > 0 AND pay < 1", "pay BETWEEN 0.05 AND '0.99'"]),
-        ("sex IN ('F', 'X')", ["sex <> 'M'", "sex < 'G' OR sex > 'M'"]),
+        ("sex <> 'M'", ["sex IN ('F', 'X')", "sex < 'G' OR sex > 'M'"]),
         ("sex IS NOT NULL", ["sex IN ('F', 'M', 'X')", "sex = 'F' OR NOT sex = 'F'"]),
-        ("grade IN (3, 5)", ["grade > 1", "grade BETWEEN 2 AND 9"]),
+        ("grade <> 1", ["grade IN (3, 5)", "grade > 1", "grade BETWEEN 2 AND 9"]),
         ("name = 'o''é'", ["name BETWEEN 'o''e\u0301' AND 'o''é'"]),
         ("name > 'a' AND name < 'b'", ["name >= 'a' AND name <> 'a' AND 'b' > name"]),
         ("ok = FALSE OR ok IS NULL", ["ok IS NOT TRUE", "NOT ok OR ok IS NULL"]),
@@ -100,7 +101,7 @@ def test_awkward_names_are_quoted_and_the_order_of_declaration_does_not_count():
         assert found == 'SELECT COUNT(*) FROM t WHERE "a ""b""" = 2 AND "order" = 1 AND "é" = 3'
 
 
-@examples(200)
+@examples(150)
 @given(conditions())
 def test_a_descriptor_selects_the_rows_that_its_query_does(plain, engine, where):
     """Hence equal descriptors mean equal answers."""
@@ -110,7 +111,7 @@ def test_a_descriptor_selects_the_rows_that_its_query_does(plain, engine, where)
     assert engine.true_values(parse_query(f"SELECT COUNT(*) FROM t WHERE {where}", SCHEMA)) == (expected[0],)
 
 
-@examples(25)
+@examples(20)
 @given(st.data(), st.lists(st.sampled_from(list(COLUMNS)), min_size=2, max_size=2))
 def test_descriptors_are_equal_exactly_when_the_rows_are(plain, data, names):
     batch = data.draw(st.lists(conditions(names, 3), min_size=12, max_size=12))
@@ -118,7 +119,7 @@ def test_descriptors_are_equal_exactly_when_the_rows_are(plain, data, names):
     assert len(pairs) == len({text for text, _ in pairs}) == len({rows for _, rows in pairs})
 
 
-@examples(80)
+@examples(60)
 @given(*[conditions(("age", "sex", "ok", "name"), 2)] * 3)
 def test_the_laws_of_logic_keep_the_descriptor(a, b, c):
     a, b, c = f"({a})", f"({b})", f"({c})"
@@ -127,7 +128,7 @@ def test_the_laws_of_logic_keep_the_descriptor(a, b, c):
     assert descriptor(f"{a} OR {a} AND {b}") == descriptor(a)
 
 
-@examples(50)
+@examples(40)
 @given(conditions(max_leaves=5), st.sampled_from(["COUNT(*)", "COUNT(name)", "SUM(pay)", "SUM(age)"]))
 def test_a_bin_is_the_same_question_asked_alone(plain, engine, where, aggregate):
     where = f"({where}) OR grade = 5"

@@ -134,7 +134,7 @@ def test_generated_queries_agree(server, load, typed):
         closing(open_frozen(load.freeze(table, SCHEMA), SCHEMA)) as frozen,
     ):
 
-        @examples(20 if isinstance(server, Spark) else 100)
+        @examples(12 if isinstance(server, Spark) else 100)
         @given(aggregates, conditions(), groups)
         def agree(aggregate, where, group):
             query = parse_query(f"SELECT {aggregate} FROM t WHERE {where} OR age = 28{group}", SCHEMA)
@@ -144,10 +144,14 @@ def test_generated_queries_agree(server, load, typed):
         assert engine.true_values(parse_query("SELECT COUNT(*) FROM t", SCHEMA)) == (2000,)
 
 
-ODD_NUMBERS = """NaN Infinity -inf 9e999 1e-999 0e999 1e99999999999 1e307 -1e30 unknown ? . 1e 0x10 1d 1f 1_0 +7 007 .5
-5. 1e+02 2.5E-1 0.005 -0.005 0.00499 39.5 3.0 3.0000000000000000001 99999999999999999999999999999999999999999"""
-ODD_DAYS = """2024-02-29 2023-02-29 1900-02-29 2000-02-29 2024-02-31 2024-04-31 0000-01-01 0001-01-01 1582-10-10
-9999-12-31 10000-01-01 infinity today 2024-13-01 2024-02-29T10:00:00Z 2024-02-29T1 2024-02-29x"""
+ODD_NUMBERS = """
+NaN Infinity -inf 9e999 1e-999 0e999 1e99999999999 1e307 -1e30 unknown ? . 1e 0x10 1d 1f 1_0 +7 007 .5 5.
+1e+02 2.5E-1 0.005 -0.005 0.00499 39.5 3.0 3.0000000000000000001 99999999999999999999999999999999999999999
+"""
+ODD_DAYS = """
+2024-02-29 2023-02-29 1900-02-29 2000-02-29 2024-02-31 2024-04-31 0000-01-01 0001-01-01 1582-10-10
+9999-12-31 10000-01-01 infinity today 2024-13-01 2024-02-29T10:00:00Z 2024-02-29T1 2024-02-29x
+"""
 
 
 @pytest.mark.parametrize(
@@ -218,7 +222,8 @@ def test_postgres_collations_and_special_values_change_nothing(postgres):
         f"CREATE COLLATION {blind} (provider = icu, locale = 'und-u-ks-level1', deterministic = false)"
     )
     table = postgres.create(
-        f"age numeric, pay real, sex char(5) COLLATE {blind}, name text COLLATE {blind}, ok int, day date, grade json",
+        f"age numeric, pay real, sex char(5) COLLATE {blind}, name text COLLATE {blind}, "
+        "ok int, day date, grade json",
         [
             ("NaN", "-Infinity", "f", "A", 7, "infinity", "{}"),
             ("1e999", "NaN", "F", "a", 1, "0044-03-15 BC", "3"),

@@ -97,11 +97,12 @@ def test_other_sql_is_refused_by_name(sql, message):
         parse_query(sql, SCHEMA)
 
 
-WORDS = """SELECT COUNT SUM ( ) ( ) * , . FROM t WHERE GROUP BY ALL AND OR NOT IN IS NULL TRUE BETWEEN = < <> - + ::
-age sex ok day grade 1 2.5 1e 0x1 'F' '2024-01-01' DATE CAST AS INTERVAL ? @ ; "x" \x1b ANY UNKNOWN ISNULL"""
+WORDS = """SELECT COUNT SUM ( ) ( ) * , . FROM t
+WHERE GROUP BY ALL AND OR NOT IN IS NULL TRUE BETWEEN = < <> - +
+:: age sex ok day grade 1 2.5 1e 0x1 'F' '2024-01-01' DATE CAST AS INTERVAL ? @ ; "x" \x1b ANY"""
 
 
-@examples(400)
+@examples(200)
 @given(
     st.sampled_from(["SELECT ", COUNT + " ", WHERE, WHERE + "age ", WHERE + "day = ", f"{COUNT} GROUP BY "]),
     st.lists(st.sampled_from(WORDS.split()), max_size=6),

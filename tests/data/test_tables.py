@@ -257,6 +257,11 @@ def test_a_huge_line_is_skipped(load):
     assert load.report.skipped_lines == 1
 
 
+def test_a_very_wide_table_loads(load):
+    table = "x," + ",".join(f"k{i}" for i in range(20_000)) + "\n" + "7," * 20_000 + "7\n"
+    assert load.rows(table, one_column(type="integer")) == [(7,)]
+
+
 def test_sums_are_clamped_and_exact_past_floats_and_64_bits(load):
     total = "SELECT SUM(x) FROM t"
     tenths = one_column(type="decimal", places=1, bounds=[-1, 10])
@@ -307,7 +312,8 @@ def test_two_processes_hold_the_copy_at_once(load):
     script = """import sys
 from residual_dp.curator import engines, schema, sql
 towns = schema.Schema.from_json(sys.argv[2])
-print(*engines.open_frozen(sys.argv[1], towns).true_values(sql.parse_query("SELECT COUNT(*) FROM t", towns)))"""
+query = sql.parse_query("SELECT COUNT(*) FROM t", towns)
+print(*engines.open_frozen(sys.argv[1], towns).true_values(query))"""
     assert subprocess.check_output([sys.executable, "-c", script, load.copy, TOWNS.to_json()]).strip() == b"2"
     engine.close()
 

@@ -11,11 +11,9 @@ from collections.abc import Sequence
 from residual_dp.core.errors import InputError
 from residual_dp.curator.engines.base import SqlEngine, column_name
 from residual_dp.curator.schema import Schema, locate
-from residual_dp.curator.sql.domain import BOOLEANS, ISO_DAY, MAX_NUMBER_LENGTH, NUMBER, Domain
+from residual_dp.curator.sql.domain import BOOLEANS, ISO_DATE, MAX_NUMBER_LENGTH, NUMBER, Domain
 
 SPACE = " \t\r\n"
-
-DATE = f"({ISO_DAY})([T ][0-9][0-9:.+Z -]*)?"
 
 
 def name_parts(table: str) -> list[str]:
@@ -27,19 +25,17 @@ def name_parts(table: str) -> list[str]:
 class ExternalEngine(SqlEngine):
     """A table that stays where it is. A subclass gives its dialect's spelling of each step."""
 
-    fence = ""
-    """What stops the planner from copying a subquery's expressions into each of their uses."""
-
-    def __init__(self, relation: str, columns: Sequence[tuple[str, bool]], schema: Schema) -> None:
-        """`columns` has each name in the table, and whether its type is an integer of at most 64 bits."""
-        positions = locate(schema.columns, [name for name, _ in columns])
+    def __init__(self, relation: str, columns: Sequence[tuple[str, str, bool]], schema: Schema) -> None:
+        """`columns` has each column's name, its spelling in SQL, and whether it is of an integer type."""
+        positions = locate(schema.columns, [name for name, _, _ in columns])
         self._relation, self._missing = relation, ("", *schema.missing)
         self._columns = {
             name: columns[position] for name, position in zip(schema.columns, positions, strict=True)
         }
 
     @abstractmethod
-    def identifier(self, name: str) -> str: ...
+    def project(self, items: list[str], source: str) -> str:
+        """A SELECT whose expressions the planner will not copy into each of their uses."""
 
     @abstractmethod
     def trimmed(self, column: str) -> str:
@@ -61,13 +57,13 @@ class ExternalEngine(SqlEngine):
             return self._relation
         texts, codes = [], []
         for domain in domains:
-            name, (source, is_integer) = column_name(domain), self._columns[domain.name]
+            name, (_, source, is_integer) = column_name(domain), self._columns[domain.name]
             if is_integer and domain.column.type == "integer":
-                texts.append(f"{self.identifier(source)} AS {name}")
+                texts.append(f"{source} AS {name}")
                 missing = [marker for marker in self._missing if re.fullmatch("0|-?[1-9][0-9]{0,18}", marker)]
                 code = name
             else:
-                texts.append(f"{self.trimmed(self.identifier(source))} AS {name}")
+                texts.append(f"{self.trimmed(source)} AS {name}")
                 missing, code = list(map(self.text, self._missing)), self._code(name, domain)
             if missing:
                 code = f"CASE WHEN {name} NOT IN ({', '.join(missing)}) THEN {code} END"
@@ -76,8 +72,8 @@ class ExternalEngine(SqlEngine):
                     f"CASE {code} {' '.join(f'WHEN {member} THEN {member}' for member in domain.members)} END"
                 )
             codes.append(f"{code} AS {name}")
-        inner = f"(SELECT {', '.join(texts)} FROM {self._relation}{self.fence}) AS texts"
-        return f"(SELECT {', '.join(codes)} FROM {inner}{self.fence}) AS codes"
+        inner = f"({self.project(texts, self._relation)}) AS texts"
+        return f"({self.project(codes, inner)}) AS codes"
 
     def clamped(self, domain: Domain) -> str:
         name, (low, high) = column_name(domain), domain.bounds
@@ -88,7 +84,9 @@ class ExternalEngine(SqlEngine):
         if domain.free_text:
             return text
         if domain.column.type == "date":
-            return f"CASE WHEN {self.matches(text, DATE)} THEN {self.ordinal(f'substr({text}, 1, 10)')} END"
+            return (
+                f"CASE WHEN {self.matches(text, ISO_DATE)} THEN {self.ordinal(f'substr({text}, 1, 10)')} END"
+            )
         if domain.column.numeric:
             number = f"length({text}) <= {MAX_NUMBER_LENGTH} AND {self.matches(text, NUMBER)}"
             return f"CASE WHEN {number} THEN {self.units(text, domain)} END"

@@ -20,7 +20,6 @@ _INTEGER_TYPES = (20, 21, 23)
 
 class PostgresEngine(ExternalEngine):
     failure = "PostgreSQL could not read the table: check its name, its columns and the user's rights"
-    fence = " OFFSET 0"
 
     def __init__(self, url: str, table: str, schema: Schema) -> None:
         self._url = url
@@ -30,9 +29,10 @@ class PostgresEngine(ExternalEngine):
             empty = guarded(
                 lambda: self._connection.execute(f"SELECT * FROM {relation} LIMIT 0"), self.failure
             )
-            super().__init__(
-                relation, [(c.name, c.type_code in _INTEGER_TYPES) for c in empty.description], schema
-            )
+            columns = [
+                (c.name, self.identifier(c.name), c.type_code in _INTEGER_TYPES) for c in empty.description
+            ]
+            super().__init__(relation, columns, schema)
         except BaseException:
             self.close()
             raise
@@ -47,6 +47,9 @@ class PostgresEngine(ExternalEngine):
 
     def text(self, value: str) -> str:
         return str(sql.Literal(value).as_string(self._connection))
+
+    def project(self, items: list[str], source: str) -> str:
+        return f"SELECT {', '.join(items)} FROM {source} OFFSET 0"
 
     def trimmed(self, column: str) -> str:
         return f'btrim(CAST({column} AS text) COLLATE "C", {self.text(SPACE)})'

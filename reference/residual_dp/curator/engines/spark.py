@@ -50,16 +50,17 @@ class SparkEngine(ExternalEngine):
     def __init__(self, url: str, table: str, schema: Schema) -> None:
         self._spark, self._view = _session(url), f"residual_dp_{uuid.uuid4().hex}"
         frame = guarded(lambda: self._frame(table), self.failure)
-        super().__init__(self._view, [(name, kind in _INTEGER_TYPES) for name, kind in frame.dtypes], schema)
-        frame.createTempView(self._view)
+        columns = [(name, f"v{i}", kind in _INTEGER_TYPES) for i, (name, kind) in enumerate(frame.dtypes)]
+        super().__init__(self._view, columns, schema)
+        frame.toDF(*(spelling for _, spelling, _ in columns)).createTempView(self._view)
 
     def _frame(self, table: str) -> Any:
         if "/" in table:
             return self._spark.read.parquet(table)
-        return self._spark.table(".".join(map(self.identifier, name_parts(table))))
+        return self._spark.table(".".join("`" + part.replace("`", "``") + "`" for part in name_parts(table)))
 
-    def identifier(self, name: str) -> str:
-        return "`" + name.replace("`", "``") + "`"
+    def project(self, items: list[str], source: str) -> str:
+        return f"SELECT inline(array(struct({', '.join(items)}))) FROM {source}"
 
     def text(self, value: str) -> str:
         # In hexadecimal, text is safe from backslash escapes and from Spark's ${variable} substitution.
@@ -73,14 +74,18 @@ class SparkEngine(ExternalEngine):
         return f"{text} RLIKE {self.text(whole)}"
 
     def units(self, text: str, domain: Domain) -> str:
-        rough, places = f"try_cast({text} AS DOUBLE)", domain.column.digits
+        rough, mantissa = f"try_cast({text} AS DOUBLE)", f"regexp_extract({text}, '([^eE]*)')"
+        exponent = f"coalesce(try_cast(regexp_extract({text}, '[eE](.*)') AS INT), 0)"
+        readable = f"abs({rough}) < {INFINITY}"
+        if domain.column.type == "integer":
+            places = f"length(regexp_extract({text}, '[.]([0-9]*)')) - {exponent}"
+            zeros = f"length(regexp_extract(replace({mantissa}, '.'), '(0*)$'))"
+            readable += f" AND ({places} <= {zeros} OR {mantissa} NOT RLIKE '[1-9]')"
         # Spark's product of decimals may round, so the scale is applied by shifting the exponent.
-        exponent = f"coalesce(try_cast(regexp_extract({text}, '[eE](.*)') AS INT), 0) + {places}"
-        code = f"try_cast(concat(regexp_extract({text}, '([^eE]*)'), 'e', {exponent}) AS DECIMAL(38, 0))"
-        whole = f" AND {rough} = rint({rough})" if domain.column.type == "integer" else ""
-        beyond = f"CASE WHEN {rough} > 0 THEN {domain.limit} ELSE {-domain.limit} END"
+        code = f"try_cast(concat({mantissa}, 'e', {exponent} + {domain.column.digits}) AS DECIMAL(38, 0))"
         tiny = f"CASE WHEN abs({rough}) < 1e-20 THEN 0 END"
-        return f"CASE WHEN abs({rough}) < {INFINITY}{whole} THEN coalesce({tiny}, {code}, {beyond}) END"
+        huge = f"CASE WHEN {rough} > 0 THEN {domain.limit} ELSE {-domain.limit} END"
+        return f"CASE WHEN {readable} THEN coalesce({tiny}, {code}, {huge}) END"
 
     def ordinal(self, day: str) -> str:
         return f"datediff(try_cast({day} AS DATE), DATE '0001-01-01') + 1"

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from residual_dp.curator.files.cells import CellReader, Spelling, Unreadable
-from residual_dp.curator.sql.domain import ISO_DAY, NARROW_UNITS, Code, Domain
+from residual_dp.curator.sql.domain import ISO_DATE, NARROW_UNITS, Code, Domain
 
 Array = Any
 """An Arrow array. pyarrow has no type annotations."""
@@ -86,7 +86,7 @@ def _plain_pattern(domain: Domain, spelling: Spelling) -> str | None:
     if domain.free_text:
         return r"^[!-~]([ -~]*[!-~])?$"
     if domain.column.type == "date" and not domain.members:
-        return rf"^({ISO_DAY})([T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:?\d\d)?)?$"
+        return f"^{ISO_DATE}$"
     places = domain.column.digits
     if not domain.column.numeric or domain.members or places > 17:
         return None

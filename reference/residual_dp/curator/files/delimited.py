@@ -16,6 +16,8 @@ from residual_dp.curator.files.text import MAX_LINE_BYTES, TextFile
 from residual_dp.curator.schema import Schema, locate
 
 CELLS_AT_ONCE = 1 << 19
+MAX_REGULAR_WIDTH = 3000
+"""With more columns, the pattern of a regular line is too large to compile, so no line counts as one."""
 
 
 class DelimitedTable:
@@ -45,7 +47,8 @@ class DelimitedTable:
         """Each batch, with the number of bytes read so far."""
         mark = f"\\x{ord(self._header.delimiter):02x}"
         cell = rf'(?:[^"{mark}\x00]*|"(?:[^"\x00]|"")*")'
-        regular = "^" + mark.join([cell] * len(self._header.names)) + "$"
+        width = len(self._header.names)
+        regular = "^" + mark.join([cell] * width) + "$" if width <= MAX_REGULAR_WIDTH else "^$"
         for block in self._blocks:
             lines = pc.split_pattern(pa.array([block], pa.large_string()), "\n").flatten()
             short = pc.less_equal(pc.binary_length(lines), MAX_LINE_BYTES)
@@ -56,7 +59,7 @@ class DelimitedTable:
             is_regular = pc.match_substring_regex(lines, regular)
             if is_regular.true_count:
                 yield self._regular(lines.filter(is_regular)), self.text.bytes_read
-            others, step = lines.filter(pc.invert(is_regular)), 1 + CELLS_AT_ONCE // len(self._header.names)
+            others, step = lines.filter(pc.invert(is_regular)), 1 + CELLS_AT_ONCE // width
             for start in range(0, len(others), step):
                 yield self._irregular(others[start : start + step]), self.text.bytes_read
 

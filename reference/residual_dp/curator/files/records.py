@@ -41,7 +41,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def read_record(line: str, delimiter: str, width: int) -> list[str] | None:
     """A line as `width` cells, or None if it is not a record.
 
-    Of a record with a line break inside quotes, the first line is kept, and a line that closes a quote is not.
+    Of a record with a line break inside quotes, the first line is kept and the last is not.
     """
     cells = split_line(line, delimiter)
     unbalanced = cells[-1] == BROKEN or line.count('"') % 2

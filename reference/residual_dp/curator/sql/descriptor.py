@@ -1,6 +1,7 @@
 """The text of a descriptor. Stores and transcripts keep it, so its spelling is a released format."""
 
 import re
+from functools import lru_cache
 
 from residual_dp.curator.sql.condition import Condition, Within
 from residual_dp.curator.sql.domain import Code, Domain
@@ -22,6 +23,7 @@ def spell_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+@lru_cache(maxsize=1024)
 def spell(condition: Condition, inside_and: bool = False) -> str:
     """A condition as SQL, with the tests in the order of their columns and compound parts after them."""
     if isinstance(condition, Within):
@@ -43,7 +45,7 @@ def _alternatives(test: Within) -> list[str]:
         return [f"{name} IS NOT NULL"]
     points, ranges = split(test)
     excluded, gaps = split(test.others())
-    if ranges and not gaps:
+    if not gaps and (ranges or len(excluded) < len(points)):
         pieces = [_listed(name, domain, excluded, "<>", "NOT IN")]
     else:
         pieces = [_listed(name, domain, points, "=", "IN")] if points else []
@@ -57,7 +59,8 @@ def split(test: Within) -> tuple[list[Code], list[tuple[Code, Code | None]]]:
         return [code for code in test.domain.members if test.holds(code)], []
     points, ranges = [], []
     for start, end in test.runs():
-        if end == start + ("\0" if test.domain.free_text else 1):
+        # The lowest number also stands for all those below it.
+        if start != test.domain.lowest and end == start + ("\0" if test.domain.free_text else 1):
             points.append(start)
         else:
             ranges.append((start, end))

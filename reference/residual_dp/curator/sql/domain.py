@@ -27,8 +27,9 @@ NUMBER = r"[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][+-]?[0-9]{1,3})?"
 _YEAR = "[1-9][0-9]{3}|0[1-9][0-9]{2}|00[1-9][0-9]|000[1-9]"
 _LEAP_YEAR = "[0-9]{2}(0[48]|[2468][048]|[13579][26])|(0[48]|[2468][048]|[13579][26])00"
 _DAY = "(0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31"
-ISO_DAY = f"({_YEAR})-({_DAY})|({_LEAP_YEAR})-02-29"
-"""Exactly the days of the calendar, so that converting a match cannot fail."""
+_TIME = "[T ][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?(Z|[+-][0-9]{2}(:?[0-9]{2})?)?"
+ISO_DATE = f"(({_YEAR})-({_DAY})|({_LEAP_YEAR})-02-29)({_TIME})?"
+"""A day of the calendar and perhaps a time. Converting the first ten characters of a match cannot fail."""
 BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1"), 1) | dict.fromkeys(("false", "f", "no", "n", "0"), 0)
 
 
