@@ -52,7 +52,10 @@ def main() -> int:
     excused, fates = equivalents(), Counter[str]()
     kills: dict[str, Counter[str]] = defaultdict(Counter)
     for mutant in mutants:
-        trial = attempt(mutant, plan(mutant.function, costs, kills[mutant.function]))
+        checks = plan(mutant.function, costs, kills[mutant.function])
+        if str(mutant) in excused:
+            checks = [(check, seconds) for check, seconds in checks if check.method != "crosshair"]
+        trial = attempt(mutant, checks)
         kills[mutant.function][trial.check] += 1
         fate: str = trial.fate
         if str(mutant) in excused:

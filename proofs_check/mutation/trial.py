@@ -1,5 +1,6 @@
 """Tries checks against one mutant, in a forked process, so that no file and no other trial is touched."""
 
+import cProfile
 import os
 import pickle
 import resource
@@ -9,7 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from types import FrameType
+from types import CodeType
 from typing import Literal, TypeVar
 
 from proofs_check.checks import Check
@@ -62,15 +63,9 @@ def baseline(check: Check) -> Baseline:
     """Run a check on the real code, where it must pass."""
 
     def work() -> tuple[Baseline, str]:
-        seen = set()
-
-        def record(frame: FrameType, *_: object) -> None:
-            seen.add(frame.f_code)
-
-        start = time.process_time()
-        sys.settrace(record)
-        verdict = check.run()
-        sys.settrace(None)
+        start, profile = time.process_time(), cProfile.Profile(builtins=False, subcalls=False)
+        verdict = profile.runcall(check.run)
+        seen = [entry.code for entry in profile.getstats() if isinstance(entry.code, CodeType)]
         files = ((Path(code.co_filename), code.co_qualname.partition(".<locals>")[0]) for code in seen)
         reached = frozenset(f"{file.stem}.{name}" for file, name in files if file.parent.name == "core")
         return Baseline(time.process_time() - start, reached), verdict.report

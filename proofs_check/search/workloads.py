@@ -25,8 +25,6 @@ from residual_dp.core.offline import offline_cost, offline_satisfied
 from residual_dp.theorems.impossibility import adversary, offering
 from residual_dp.theorems.separation import BASELINES, Baseline, repeat_witness
 
-weighted = require(lambda workload: all(asked.weight > 0 for asked in workload))
-
 
 @examples(150)
 def offline_optimum_agrees_with_brute_force(workload: Sequence[Demand], spare: Fraction, paid: int) -> None:
@@ -42,14 +40,14 @@ def offline_optimum_agrees_with_brute_force(workload: Sequence[Demand], spare: F
     assert offline_satisfied(workload, budget) == max(met for cost, met in plans if cost <= budget)
 
 
-@weighted
+@require(lambda workload: all(asked.weight > 0 for asked in workload))
 def feasible_runs_match_the_offline_optimum(workload: Sequence[Demand], spare: Fraction) -> None:
     """Spec: CLAIM-11."""
     done = run(residual(), workload, offline_cost(workload) + spare)
     assert all(done.met) and done.cost == offline_cost(workload)
 
 
-@weighted
+@require(lambda workload: all(asked.weight > 0 for asked in workload))
 def savings_cover_the_supported_repeats(workload: Sequence[Demand]) -> None:
     """Spec: CLAIM-8, CLAIM-10."""
     budget = sum((asked.required for asked in workload), ZERO)

@@ -1,0 +1,162 @@
+"""Runs every check and writes `docs/mapping.md` from the verdicts: `python -m proofs_check.mapping`."""
+
+import inspect
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from proofs_check.checks import Check, Verdict, all_checks
+from proofs_check.clauses import Citation, Clause, drift, read_assumptions, read_citations, read_clauses
+from proofs_check.inventory import ROOT, Function
+
+PAGE = ROOT / "docs/mapping.md"
+METHODS = {"crosshair": "CrossHair", "sympy": "sympy", "hypothesis": "Hypothesis"}
+OPENING = """\
+# From the paper to the code
+
+`python -m proofs_check.mapping` runs every check and writes this page from the verdicts. Do not edit it.
+To run the checks of one clause, name it: `python -m proofs_check CLAIM-3`.
+
+| Strength | Meaning |
+|---|---|
+| proved | CrossHair confirmed it over all paths, or sympy derived it, for all values that meet the hypotheses |
+| proved up to a bound | the same, within the stated limit |
+| searched | Hypothesis found no counterexample. That is not a proof |
+| tested | pytest runs examples of it |
+| assumed | a [fact about probability](../spec/claims.md#assumptions) that no machine checked |
+
+A strength belongs to the statement of the linked function, which may be one part of its clause. See also
+[how the checks work](verification.md), [what is trusted](trust.md) and the [errata](../spec/errata.md).
+"""
+
+
+def anchor(clause: Clause) -> str:
+    return re.sub(r"[^\w\- ]", "", f"{clause.id} {clause.title}".lower()).replace(" ", "-")
+
+
+def clause_link(clause: Clause) -> str:
+    return f"[{clause.id}](../spec/{clause.page}#{anchor(clause)})"
+
+
+def function_link(function: Function) -> str:
+    path = function.__module__.replace(".", "/")
+    return f"[`{function.__name__}`](../{'reference/' * path.startswith('residual_dp')}{path}.py)"
+
+
+def table(heading: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (heading, *rows)]
+    return "\n".join([lines[0], "|---" * (lines[0].count("|") - 1) + "|", *lines[1:]]) + "\n"
+
+
+def results(verdicts: Mapping[Check, Verdict], clause: Clause) -> dict[Function, list[tuple[str, str]]]:
+    """For each function that bears on a clause, its methods with what they showed."""
+    found: dict[Function, list[tuple[str, str]]] = {}
+    for check, verdict in verdicts.items():
+        if clause.id in check.clauses:
+            shown = check.strength if verdict.outcome == "passed" else f"**{verdict.outcome.upper()}**"
+            found.setdefault(check.subject, []).append((METHODS[check.method], shown))
+    return found
+
+
+def core_called(functions: Iterable[Function]) -> list[Function]:
+    """The functions of `core` that these call, directly or through a helper in their own module."""
+    called: dict[Function, None] = {}
+    pending = list(functions)
+    for function in pending:
+        for name in re.findall(r"(?<![.\w])(\w+)\(", inspect.getsource(function)):
+            found = vars(sys.modules[function.__module__]).get(name)
+            if inspect.isfunction(found) and found.__module__.startswith("residual_dp.core."):
+                called[found] = None
+            elif (
+                inspect.isfunction(found) and found.__module__ == function.__module__ and found not in pending
+            ):
+                pending.append(found)
+    return list(called)
+
+
+def claim_section(
+    claim: Clause, verdicts: Mapping[Check, Verdict], tests: list[str], assumed: list[str]
+) -> str:
+    found = results(verdicts, claim)
+    theorems = [each for each in found if each.__module__.startswith("residual_dp.theorems")]
+    rows = [
+        (
+            function_link(function),
+            "<br>".join(method for method, _ in shown),
+            "<br>".join(s for _, s in shown),
+        )
+        for function, shown in found.items()
+    ]
+    rows += [(test, "pytest", "tested") for test in tests] + [(name, "", "assumed") for name in assumed]
+    code = ", ".join(map(function_link, core_called(theorems)))
+    return (
+        f"### {claim.id} {claim.title}\n\n{claim.origin}. Statement: {clause_link(claim)}. Code: {code}.\n\n"
+        + table(("Function", "Method", "Strength"), rows)
+    )
+
+
+def sections(root: Path, verdicts: Mapping[Check, Verdict]) -> Iterator[str]:
+    clauses, citations, assumptions = read_clauses(root), read_citations(root), read_assumptions(root)
+    claims = [clause for clause in clauses if clause.id.startswith("CLAIM-")]
+
+    def citing(clause: Clause, folder: str) -> list[Citation]:
+        return [each for each in citations if each.clause == clause.id and each.path.startswith(folder)]
+
+    def tests(clause: Clause) -> list[str]:
+        return [f"[{path}](../{path})" for path in sorted({each.path for each in citing(clause, "tests/")})]
+
+    def assumed(clause: Clause) -> list[str]:
+        return [name for name, users in assumptions.items() if clause.id in users]
+
+    def summary(claim: Clause) -> list[str]:
+        shown = [pair for pairs in results(verdicts, claim).values() for pair in pairs]
+        provers = " and ".join(dict.fromkeys(method for method, strength in shown if strength == "proved"))
+        failed = any(strength.startswith("**") for _, strength in shown)
+        proof = "**A CHECK FAILS**" if failed else provers or "nothing"
+        return [
+            claim.origin,
+            f"[{claim.id} {claim.title}](#{anchor(claim)})",
+            proof,
+            ", ".join(assumed(claim)),
+        ]
+
+    def row(clause: Clause) -> list[str]:
+        code = [each for each in citing(clause, "reference/") if "/theorems/" not in each.path]
+        checks = [
+            f"{function_link(function)}: " + ", ".join(f"{strength} ({method})" for method, strength in shown)
+            for function, shown in results(verdicts, clause).items()
+        ]
+        checks += [f"{test}: tested" for test in tests(clause)] + [
+            f"{name}: assumed" for name in assumed(clause)
+        ]
+        links = "<br>".join(f"[`{each.name}`](../{each.path})" for each in code)
+        return [
+            f"{clause_link(clause)} {clause.title}",
+            clause.origin or "Our choice",
+            links,
+            "<br>".join(checks),
+        ]
+
+    yield OPENING
+    yield "## The paper's claims\n"
+    yield table(("Paper", "Clause", "Proved by", "Assumed"), map(summary, claims))
+    yield from (claim_section(claim, verdicts, tests(claim), assumed(claim)) for claim in claims)
+    yield "## The other clauses\n"
+    yield table(("Clause", "From", "Code", "Checks"), (row(each) for each in clauses if each not in claims))
+
+
+def render(root: Path, verdicts: Mapping[Check, Verdict]) -> str:
+    return "\n".join(sections(root, verdicts))
+
+
+def main() -> int:
+    verdicts = {check: check.run() for check in all_checks()}
+    PAGE.write_text(render(ROOT, verdicts), "utf-8")
+    problems = [verdict.report for verdict in verdicts.values() if verdict.report] + drift(ROOT, all_checks())
+    print("\n".join([*problems, f"Wrote {PAGE.relative_to(ROOT)} from {len(verdicts)} checks."]))
+    return 1 if problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

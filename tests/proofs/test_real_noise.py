@@ -1,0 +1,69 @@
+"""The curator's real noise, on neighbouring tables, reveals no more than it charges. Spec: CLAIM-1, CLAIM-2.
+
+The noise cannot be seeded. Each of the two bounds below raises a false alarm less than once in 10^9 runs.
+"""
+
+from math import log, sqrt
+from statistics import NormalDist, fmean
+
+from residual_dp.curator import Curator
+from residual_dp.curator.noise import Noise
+
+SURPRISE = log(2e9)
+SCHEMA = """
+table = "t"
+rows_per_person = 2
+
+[columns.x]
+type = "integer"
+bounds = [0, 1000]
+"""
+AGGREGATES = {"COUNT(*)": 2, "SUM(x)": 2000}
+"""With their sensitivities. The extra person has two rows at the upper bound, and so moves each by that."""
+
+
+def observe(folder, queries):
+    """Distinct queries on both tables: who was in it, the answer in sensitivities, and what it was charged."""
+    (folder / "t.toml").write_text(SCHEMA)
+    seen = []
+    for present in (0, 1):
+        (folder / "t.csv").write_text("x\n0\n" + "1000\n1000\n" * present)
+        terms = {"data": folder / "t.csv", "schema": folder / "t.toml", "rho": 1000, "cap": 1}
+        with Curator.create(folder / f"store{present}", **terms) as curator:
+            for number in range(queries):
+                aggregate, sensitivity = list(AGGREGATES.items())[number % 2]
+                sql = f"SELECT {aggregate} FROM t WHERE x > {number}"
+                result = curator.ask(sql, margin=sensitivity * 9 // 4 + 1)
+                seen.append((present, float(result.value) / sensitivity, float(result.spent)))
+    return seen
+
+
+def has_the_charged_variance(seen):
+    """Laurent and Massart's bounds on a chi-squared variable, from both sides."""
+    size, total = len(seen), sum((value - present) ** 2 * 2 * spent for present, value, spent in seen)
+    spread = 2 * sqrt(size * SURPRISE)
+    return size - spread < total < size + spread + 2 * SURPRISE
+
+
+def resists_the_best_guess(seen):
+    """Guess the table from each answer. At support ρ that is right with chance Φ(√(ρ/2)); Hoeffding's bound."""
+    right = fmean((value > 1 / 2) == present for present, value, _ in seen)
+    allowed = fmean(NormalDist().cdf(sqrt(spent / 2)) for *_, spent in seen)
+    return abs(right - allowed) < sqrt(SURPRISE / (2 * len(seen)))
+
+
+def test_neighbours_are_as_hard_to_tell_apart_as_the_charge_says(tmp_path):
+    seen = observe(tmp_path, 400)
+    assert has_the_charged_variance(seen)
+    assert resists_the_best_guess(seen)
+
+
+def test_a_halved_deviation_is_caught(tmp_path, monkeypatch):
+    """The planted mistake is one that OpenDP's map cannot see. It goes unnoticed less than once in 10^9."""
+    honest = Noise.measure
+
+    def halved(self, cell, support):
+        return (honest(self, cell, support) + self._truths[cell]) / 2
+
+    monkeypatch.setattr(Noise, "measure", halved)
+    assert not has_the_charged_variance(observe(tmp_path, 200))
