@@ -1,55 +1,52 @@
 """How fast the oracle starts, serves and checks itself: `python tests/benchmarks/oracle.py`.
 
-Each figure stands beside a baseline from the same run, since both move with the machine and its load.
+Each time stands beside the processor time and a baseline from the same run, since load moves it.
 """
 
 import json
+import os
 import random
 import subprocess
 import sys
 import time
 from statistics import median
 
-ORACLE = [sys.executable, "-m", "residual_dp", "oracle"]
-ECHO = [
-    sys.executable,
-    "-c",
-    "import json, sys\nfor line in sys.stdin: print(json.dumps(json.loads(line)), flush=True)",
-]
+COMMAND = [sys.executable, "-m", "residual_dp"]
+ORACLE = [*COMMAND, "oracle"]
+ECHO = "import json, sys\nfor line in sys.stdin: print(json.dumps(json.loads(line)), flush=True)"
 REQUESTS = 20_000
 
 
 def requests(count):
     """All different, in all three regimes."""
-    rng = random.Random(0)
-    for name in range(count):
-        args = {
-            key: f"{rng.uniform(0.001, 1):.6f}"
-            for key in ("required", "history", "available", "weight", "mu")
-        }
-        yield json.dumps({"id": name, "op": "allocate", "args": args}).encode() + b"\n"
+    rng, names = random.Random(0), ("required", "history", "available", "weight", "mu")
+    for number in range(count):
+        args = {name: f"{rng.uniform(0.001, 1):.6f}" for name in names}
+        yield json.dumps({"id": number, "op": "allocate", "args": args}).encode() + b"\n"
 
 
-def serving(command, lines):
-    """Seconds from starting the process to the last reply, with all requests sent at once."""
-    start = time.perf_counter()
-    done = subprocess.run(command, input=b"".join(lines), capture_output=True, check=True)
-    seconds = time.perf_counter() - start
-    assert done.stdout.count(b"\n") == len(lines) and b'"error"' not in done.stdout
-    return seconds
+def timed(command, lines, runs):
+    """The median seconds from start to exit, on the clock and on the processor. Input is sent all at once."""
+    samples = []
+    for _ in range(runs):
+        start, used = time.perf_counter(), sum(os.times()[2:4])
+        output = subprocess.run(command, input=b"".join(lines), capture_output=True, check=True).stdout
+        samples.append((time.perf_counter() - start, sum(os.times()[2:4]) - used))
+        assert not lines or (output.count(b"\n") == len(lines) and b'"error"' not in output)
+    return tuple(map(median, zip(*samples, strict=True)))
 
 
 def main():
     lines = list(requests(REQUESTS))
-    start, bare = (median(serving(command, lines[:1]) for _ in range(9)) for command in (ORACLE, ECHO))
-    print(f"start, one reply and exit: {start:.2f} s (target 0.5), {start / bare:.1f} times a JSON echo")
-
-    rate, echo = (REQUESTS / median(serving(command, lines) for _ in range(3)) for command in (ORACLE, ECHO))
-    print(f"allocate: {rate:,.0f} a second (target 5,000), {echo / rate:.1f} times as slow as the echo")
-
-    begun = time.perf_counter()
-    subprocess.run([*ORACLE[:-1], "conform", "--complete", "--", *ORACLE], capture_output=True, check=True)
-    print(f"conform against itself: {time.perf_counter() - begun:.1f} s (target 20)")
+    print(f"{'':<24}{'clock':>8}{'processor':>11}{'target':>8}{'× echo':>8}")
+    for name, command, sent, runs, target in (
+        ("start and one reply", ORACLE, lines[:1], 9, 0.5),
+        (f"{REQUESTS:,} allocate", ORACLE, lines, 3, REQUESTS / 5000),
+        ("conform against itself", [*COMMAND, "conform", "--complete", "--", *ORACLE], [], 1, 20),
+    ):
+        clock, processor = timed(command, sent, runs)
+        ratio = f"{clock / timed([sys.executable, '-c', ECHO], sent, runs)[0]:.1f}" if sent else ""
+        print(f"{name:<24}{clock:>8.2f}{processor:>11.2f}{target:>8}{ratio:>8}")
 
 
 if __name__ == "__main__":

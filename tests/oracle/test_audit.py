@@ -146,6 +146,7 @@ def test_renumbering_hides_a_free_line_but_no_paid_one():
 def test_the_ends_are_checked():
     """Spec: TRANS-2, TRANS-5."""
     lines = published()
+    assert audit_transcript([*lines, "\n"]).ok
     assert fault([]) == (1, "TRANS-2")
     assert fault([lines[0], *lines]) == (2, "TRANS-2")
     assert fault([*lines, lines[-1]]) == (10, "TRANS-5")

@@ -148,3 +148,11 @@ def test_a_run_may_not_overdraw_at_a_tie():
 def test_a_misshapen_run_fails(result):
     for name in ("run_controller-001", "run_allocator-001"):
         assert verdict(name[:-4], run(name)[0], result) == "failed"
+
+
+def test_a_run_may_not_pass_the_cap_within_tolerance():
+    """Spec: PROFILE-7."""
+    args, result = run("run_controller-054")  # It spends exactly the cap.
+    assert verdict("run_controller", args, result) == "passed"
+    args["policy"]["cap"] = "0.09999999999"
+    assert verdict("run_controller", args, result) == "failed"

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from residual_dp.cli.exits import CHECK_FAILED
+from residual_dp.cli.printing import progress
 
 
 def oracle() -> None:
@@ -22,7 +23,9 @@ def conform(
     profile: Annotated[str, typer.Option(help="exact, or float for an implementation in doubles.")] = "exact",
     op: Annotated[list[str] | None, typer.Option(help="Check only this operation. Can be repeated.")] = None,
     complete: Annotated[bool, typer.Option("--complete", help="Fail if anything is unsupported.")] = False,
-    examples: Annotated[int, typer.Option(help="Cases to search for each operation.")] = 25,
+    examples: Annotated[
+        int, typer.Option(help="Cases to search for each operation. 0 runs only the vectors.")
+    ] = 25,
     seed: Annotated[int, typer.Option(help="The seed of the search.")] = 0,
     timeout: Annotated[float, typer.Option(help="Seconds to wait for each reply.")] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
@@ -34,8 +37,8 @@ def conform(
     from residual_dp.oracle import check_conformance
 
     chosen: Any = profile
-    with TemporaryDirectory() as scratch:  # Hypothesis would leave its cache in the current folder.
-        set_hypothesis_home_dir(scratch)
+    with TemporaryDirectory() as scratch, progress("Searching") as advance:
+        set_hypothesis_home_dir(scratch)  # Or Hypothesis leaves its cache in the current folder.
         report = check_conformance(
             command,
             profile=chosen,
@@ -44,6 +47,7 @@ def conform(
             examples=examples,
             seed=seed,
             timeout=timeout,
+            progress=advance,
         )
         set_hypothesis_home_dir(None)
     print(report.to_json() if as_json else report.to_text())

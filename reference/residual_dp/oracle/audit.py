@@ -118,6 +118,8 @@ class _Replay:
 def _audit(lines: Iterable[str | bytes]) -> AuditReport:
     replay, count = _Replay(), 0
     for count, text in enumerate(lines, start=1):
+        if replay.closed and not text.strip():
+            continue
         try:
             replay.follow(count - 1, read_line(text))
         except InputError as error:

@@ -44,13 +44,31 @@ def plain(value: object) -> Any:
     return decode(encode_ratios({"value": value}))["value"]
 
 
+def _sketch(value: dict[str, Any] | list[Any], depth: int = 2) -> str:
+    """The first few items of the outer levels."""
+
+    def inner(each: object) -> str:
+        return (
+            show(each, 6)
+            if not isinstance(each, dict | list)
+            else _sketch(each, depth - 1)
+            if depth > 1
+            else "..."
+        )
+
+    if isinstance(value, dict):
+        items = [f"{show(name)}: {inner(each)}" for name, each in list(value.items())[:4]]
+        return "{" + ", ".join(items + ["..."] * (len(value) > 4)) + "}"
+    return f"a list of {len(value)}, ending in {inner(value[-1])}" if value else "an empty list"
+
+
 def show(value: object, digits: int = 17) -> str:
     """A short form of a JSON value that is safe to print."""
     if (exact := number(value)) is not None:
         context = Context(prec=digits)
         return f"{context.divide(Decimal(exact.numerator), Decimal(exact.denominator)):g}"
     if isinstance(value, dict | list):
-        return "an object" if isinstance(value, dict) else f"a list of {len(value)}"
+        return _sketch(value)
     return value.text[:60] if isinstance(value, Numeral) else encode(value)[:60]
 
 

@@ -1,7 +1,7 @@
 """Checking an implementation: the vectors first, then a seeded search that shrinks what it finds."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -15,7 +15,7 @@ from residual_dp.oracle.functions import Functions, Implementation
 from residual_dp.oracle.judge import Judgement, Profile, judge
 from residual_dp.oracle.operations import OPERATIONS
 from residual_dp.oracle.process import Fault, Process
-from residual_dp.oracle.report import Finding, Report
+from residual_dp.oracle.report import GAVE_UP, NOT_APPLICABLE, Finding, Report
 from residual_dp.oracle.server import evaluate
 from residual_dp.oracle.tolerance import in_range
 from residual_dp.oracle.vectors import Case, load_vectors
@@ -46,9 +46,9 @@ class _Check:
     def run(self, case: Case) -> Finding:
         stderr = ""
         if self.profile not in case.profiles or not self.subject.can_take(case):
-            result = Judgement("skipped", case.clause, "does not apply")
+            result = Judgement("skipped", case.clause, NOT_APPLICABLE)
         elif self.gave_up(case.op):
-            result = Judgement("skipped", case.clause, "not run, after too many faults")
+            result = Judgement("skipped", case.clause, GAVE_UP)
         else:
             try:
                 reply = self.subject.ask(case)
@@ -127,11 +127,13 @@ def check_conformance(
     examples: int = EXAMPLES,
     seed: int = 0,
     timeout: float = TIMEOUT,
+    progress: Callable[[float], None] | None = None,
 ) -> Report:
     """Check a command that speaks the wire protocol, or a mapping from operations to Python functions.
 
     `operations` limits the check to those named. With `complete`, whatever is checked must be supported.
     `examples` is how many cases the search tries for each operation, and `timeout` is in seconds a reply.
+    `progress` is told the share of the search that is done.
     """
     subject: Process | Functions
     named = set(operations)
@@ -156,7 +158,10 @@ def check_conformance(
     cases.sort(key=lambda case: ("error" in case.expected, case.op != "allocate", order[case.op] != case.id))
     try:
         check.findings = [check.settled(finding) for finding in [check.run(case) for case in cases]]
-        for op in sorted({feature.partition("/")[0] for feature in check.offered} & set(OPERATIONS)):
+        offered = sorted({feature.partition("/")[0] for feature in check.offered})
+        for done, op in enumerate(offered):
+            if progress:
+                progress(done / len(offered))
             if examples and not check.gave_up(op):
                 check.search(op, ceil(examples * EFFORT.get(op, 1)), seed)
     finally:

@@ -39,12 +39,12 @@ class _Run(Record):
     entries: tuple[_Entry, ...]
 
 
-def _known(expected: Any, got: Any) -> Any:
+def _known(got: Any) -> Any:
     """`got` without the members that no result of the reference has."""
     if isinstance(got, list):
-        return [_known(expected, each) for each in got]
+        return [_known(each) for each in got]
     if isinstance(got, dict):
-        return {name: _known(expected, each) for name, each in got.items() if name in expected}
+        return {name: _known(each) for name, each in got.items() if name in _MEMBERS}
     return got
 
 
@@ -126,7 +126,13 @@ def _answer_difference(
 
 def in_order(answer: Args) -> Args:
     """An answer's members in the order of the phases, so that a cause is found before its effects."""
-    return {name: answer[name] for name in AnswerRecord.model_fields}
+    probe, *measurements = (
+        each and {"support": each["support"], "value": each["value"]}
+        for each in (answer["probe"], *answer["measurements"])
+    )
+    return {"probe": probe, "measurements": measurements} | {
+        name: answer[name] for name in ("status", "estimate")
+    }
 
 
 class _Follower:
@@ -136,6 +142,7 @@ class _Follower:
         self.policy, self.opening = policy, opening_budget(policy)
         self.left, self.spent = self.opening, Budget()
         self.histories: dict[str, History] = {}
+        self.unmet: dict[str, Fraction] = defaultdict(Fraction)
 
     def cell(self, arrival: Arrival, cell: str, sample: Sample, got: Answer, path: Path) -> Difference | None:
         rules, first = diagnostics_for(self.policy, arrival, self.histories), None
@@ -154,8 +161,12 @@ class _Follower:
         slack = near(lambda place: due.total, TIE)
         if found := difference(plain(due), plain(entry.cost), slack, (*path, "cost")):
             return found
-        if due.total > self.policy.cap * self.policy.total * (1 + ROUNDING):
-            return Difference((*path, "cost"), f"{show(due.total)} is more than the cap", "BUDGET-3")
+        for cell, answer in zip(entry.arrival.cells, entry.answers, strict=True):
+            used = self.unmet[cell] + answer.cost.total
+            if used > self.policy.cap * self.policy.total * (1 + ROUNDING):
+                return Difference((*path, "cost"), f"a cell used {show(used)}, past the cap", "BUDGET-3")
+            if not answer.met:
+                self.unmet[cell] = used
         self.spent = Budget(self.spent.estimation + due.estimation, self.spent.answering + due.answering)
         for account, opening in vars(self.opening).items():
             place, reported = (*path, "remaining", account), getattr(entry.remaining, account)
@@ -171,7 +182,7 @@ class _Follower:
 def controller_difference(args: Args, expected: Args, got: Any) -> Difference | None:
     """Each cell must be settled as the reference would, from the same start. Spec: PROFILE-8."""
     try:
-        run = _Run.model_validate(_known(_MEMBERS, got), context=LONGEST_NUMBER)
+        run = _Run.model_validate(_known(got), context=LONGEST_NUMBER)
     except ValidationError as error:
         return Difference((), explain(error), "WIRE-7")
     values = OPERATIONS["run_controller"].read(args)
@@ -185,6 +196,7 @@ def controller_difference(args: Args, expected: Args, got: Any) -> Difference | 
     for index, (step, given) in enumerate(zip(values["steps"], run.entries, strict=True)):
         if step.load:
             follower.histories.clear()
+            follower.unmet.clear()
         answers = tuple(answer.to_core() for answer in given.answers)
         entry = Entry(step.arrival.to_core(), answers, given.cost.to_core(), given.remaining.to_core())
         for place, cell in enumerate(entry.arrival.cells):

@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from textwrap import wrap
 from typing import get_args
 from xml.etree import ElementTree
 
@@ -12,10 +13,16 @@ from residual_dp.oracle.vectors import Case
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 SHOWN_PER_CLAUSE = 2
+NOT_APPLICABLE = "does not apply to this profile, or to Python functions"
+GAVE_UP = "not run, after too many faults"
 
 
 def _printable(text: str) -> str:
     return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
+
+
+def _wrapped(text: str) -> list[str]:
+    return wrap(text, 100, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _indented(text: str) -> Iterator[str]:
@@ -39,7 +46,7 @@ class Finding:
     def describe(self) -> Iterator[str]:
         yield f"{self.verdict.upper()} {self.clause} {self.case.id}: {_printable(self.problem)}"
         if self.case.hunts:
-            yield f"    hunts:   {self.case.hunts} ({self.case.clause})"
+            yield f"    written to catch: {self.case.hunts} ({self.case.clause})"
         yield f"    request: {self.case.request(1)}"
         if self.stderr:
             yield "    stderr:"
@@ -102,10 +109,12 @@ class Report:
         return f"{outcome} ({self.profile} profile, seed {self.seed}): {counts}"
 
     def to_text(self) -> str:
-        lines, details = [f"{'clause':<10}" + "".join(f"{verdict:>12}" for verdict in VERDICTS)], []
+        rows, clean, details = [], [], []
         for clause, found in self.by_clause().items():
-            if any(each.verdict not in ("unsupported", "skipped") for each in found):
-                lines.append(f"{clause:<10}" + "".join(f"{n or '.':>12}" for n in _count(found).values()))
+            if any(each.wrong for each in found):
+                rows.append(f"{clause:<10}" + "".join(f"{n or '.':>12}" for n in _count(found).values()))
+            elif passes := _count(found)["passed"]:
+                clean.append(f"{clause}({passes})")
             # The shortest vector says what the mistake may be, and a shrunk case is the easiest to debug.
             wrong = sorted((each for each in found if each.wrong), key=lambda each: len(each.case.request(1)))
             shown = [each for each in wrong if each.case.hunts][:SHOWN_PER_CLAUSE]
@@ -114,8 +123,14 @@ class Report:
         if self.stderr and not self.passed and all(each.stderr != self.stderr for each in self.findings):
             details += ["", "stderr:", *_indented(self.stderr)]
         if self.unsupported:
-            details += ["", f"unsupported: {', '.join(self.unsupported)}"]
-        return "\n".join([*lines, *details, "", self.summary])
+            details += ["", *_wrapped(f"unsupported: {', '.join(self.unsupported)}")]
+        skips = Counter(each.problem for each in self.findings if each.verdict == "skipped")
+        details += ["", *(f"skipped {count}: {reason}" for reason, count in skips.items())]
+        heading = f"{'clause':<10}" + "".join(f"{verdict:>12}" for verdict in VERDICTS)
+        lines = _wrapped(f"passed: {', '.join(clean) or 'no clause'}") + (
+            ["", heading, *rows] if rows else []
+        )
+        return "\n".join([*lines, *details, self.summary])
 
     def to_json(self) -> str:
         problems = [
