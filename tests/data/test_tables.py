@@ -23,6 +23,7 @@ from residual_dp.curator.files.columns import ColumnReader
 from residual_dp.curator.files.delimited import DelimitedTable
 from residual_dp.curator.files.records import read_record
 from residual_dp.curator.schema import Schema
+from residual_dp.curator.sql import parse_query
 from residual_dp.curator.sql.domain import domains_of
 from tests.data.support import SCHEMA, SHARED, examples, needs_shared, one_column
 
@@ -305,6 +306,17 @@ def test_the_copy_is_private_complete_and_never_overwritten(load):
         freeze(load.folder / "absent.csv", TOWNS, load.folder / "other")
     with pytest.raises(ResidualError, match="could not be copied"):
         freeze(source, TOWNS, load.folder / "absent" / "copy")
+
+
+def test_any_folder_can_hold_the_copy_and_it_opens_twice(load):
+    folder = load.folder / ("it's é [1] #%" + "?*:" * (os.name == "posix"))
+    folder.mkdir()
+    freeze(load.file(PLAIN), TOWNS, folder / "copy")
+    engines = [open_frozen(folder / "copy", TOWNS) for _ in range(2)]
+    for engine in engines:
+        assert engine.true_values(parse_query("SELECT COUNT(*) FROM t", TOWNS)) == (2,)
+        engine.close()
+    assert len(list(load.folder.rglob("*"))) == 3
 
 
 def test_two_processes_hold_the_copy_at_once(load):

@@ -24,10 +24,9 @@ class FrozenEngine(SqlEngine):
     def __init__(self, path: str, schema: Schema) -> None:
         import duckdb
 
-        settings = {**SETTINGS, "enable_external_access": False, "temp_directory": ""}
-        self._connection = duckdb.connect(path, read_only=True, config=settings)
+        self._connection = duckdb.connect(path, read_only=True, config={**SETTINGS, "temp_directory": ""})
         # A progress bar would show how long the scan takes, on standard output.
-        self._connection.execute("SET enable_progress_bar = false")
+        self._connection.execute("SET enable_progress_bar = false; SET enable_external_access = false")
         self.run(f"SELECT {', '.join(map(column_name, domains_of(schema).values()))} FROM {TABLE} LIMIT 0")
 
     def codes(self, domains: list[Domain]) -> str:
