@@ -156,3 +156,10 @@ def test_a_run_may_not_pass_the_cap_within_tolerance():
     assert verdict("run_controller", args, result) == "passed"
     args["policy"]["cap"] = "0.09999999999"
     assert verdict("run_controller", args, result) == "failed"
+
+
+def test_a_probe_is_no_excuse_for_another_status():
+    """Spec: PROFILE-8."""
+    args, result = run("run_controller-012")  # Its last step takes a probe, and reuses the answer.
+    result["entries"][1]["status"] = result["entries"][1]["answers"][0]["status"] = "answered"
+    assert verdict("run_controller", args, result) == "failed"

@@ -106,7 +106,8 @@ def _starts(policy: Policy, left: Budget, history: History) -> Iterator[tuple[Po
 def _without_dust(answer: Answer, support: Fraction) -> Answer:
     """Rounding can leave a support a hair short, and buying that hair is no mistake. Spec: PROFILE-8."""
     kept = tuple(each for each in answer.measurements if not 0 < each.support <= TOLERANCE * support)
-    return replace(answer, measurements=kept, status="reused" if answer.met and not kept else answer.status)
+    only_dust = answer.met and answer.measurements and not kept
+    return replace(answer, measurements=kept, status="reused" if only_dust else answer.status)
 
 
 def _answer_difference(
