@@ -308,10 +308,14 @@ def test_the_copy_is_private_complete_and_never_overwritten(load):
         freeze(source, TOWNS, load.folder / "absent" / "copy")
 
 
-def test_any_folder_can_hold_the_copy_and_it_opens_twice(load):
-    folder = load.folder / ("it's é [1] #%" + "?*:" * (os.name == "posix"))
+@pytest.mark.skipif(os.name != "posix", reason="the name is not valid elsewhere")
+def test_a_copy_opens_twice_in_any_folder_but_is_not_made_under_a_question_mark(load):
+    source, folder = load.file(PLAIN), load.folder / "it's é [1] #%*:"
     folder.mkdir()
-    freeze(load.file(PLAIN), TOWNS, folder / "copy")
+    freeze(source, TOWNS, folder / "copy")
+    folder = folder.rename(load.folder / "a?b")
+    with pytest.raises(InputError, match="question mark"):
+        freeze(source, TOWNS, folder / "other")
     engines = [open_frozen(folder / "copy", TOWNS) for _ in range(2)]
     for engine in engines:
         assert engine.true_values(parse_query("SELECT COUNT(*) FROM t", TOWNS)) == (2,)

@@ -50,6 +50,10 @@ def freeze(
     target = Path(destination).absolute()
     if target.exists():
         raise InputError(f"{str(destination)!r} already exists")
+    if "?" in str(
+        target.resolve()
+    ):  # DuckDB would take the rest for a URL's query, and log to another folder.
+        raise InputError("data cannot be loaded into a path with a question mark in it: rename the folder")
     try:
         with ExitStack() as stack:
             table = _open(source, schema, stack)
