@@ -88,7 +88,7 @@ def open_external(source: ExternalSource, schema: Schema) -> Engine:
     """Connect, and check that the table has the schema's columns. No row is read."""
     driver = "psycopg" if source.engine == "postgres" else "pyspark"
     if importlib.util.find_spec(driver) is None:
-        raise InputError(f"this table needs {driver}: install residual-dp[{source.engine}]")
+        raise InputError(f'this table needs {driver}: in a clone, run pip install ".[{source.engine}]"')
     if source.engine == "postgres":
         from residual_dp.curator.engines.postgres import PostgresEngine
 
