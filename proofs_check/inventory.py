@@ -50,3 +50,12 @@ def bound(docstring: str | None) -> str:
     """The limit of a proof, which a docstring states after `Bound:`."""
     found = re.search(r"Bound: (.+?)\.(\s|$)", docstring or "", re.DOTALL)
     return " ".join(found[1].split()) if found else ""
+
+
+def unmet(function: Function, arguments: dict[str, Any]) -> list[str]:
+    """The arguments of the first precondition that fails, if one does."""
+    for group in getattr(function, "__preconditions__", ()):
+        for contract in reversed(group):  # from the top decorator down
+            if not contract.condition(**{name: arguments[name] for name in contract.condition_args}):
+                return list(contract.condition_args)
+    return []

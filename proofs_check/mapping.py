@@ -20,7 +20,7 @@ To run the checks of one clause, name it: `python -m proofs_check CLAIM-3`.
 
 | Strength | Meaning |
 |---|---|
-| proved | CrossHair confirmed it over all paths, or sympy derived it, for all values that meet the hypotheses |
+| proved | CrossHair confirmed it over all paths, or sympy derived it, wherever its hypotheses hold |
 | proved up to a bound | the same, within the stated limit |
 | searched | Hypothesis found no counterexample. That is not a proof |
 | tested | pytest runs examples of it |

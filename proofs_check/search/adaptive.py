@@ -1,11 +1,13 @@
 """Self-calibrating diagnostics, against the clauses that define them."""
 
+import re
 from dataclasses import replace
 from fractions import Fraction
 from typing import Annotated, Literal
 
 from icontract import require
 
+from proofs_check.inventory import ROOT
 from proofs_check.search.driver import examples
 from proofs_check.search.inputs import fractions
 from proofs_check.search.probes import Factor, interval
@@ -34,6 +36,21 @@ def z_is_the_least_safe_thousandth(within: Fraction, gamma: Fraction) -> None:
     assert found.floor_z <= found.z * 5 / 4 and found.z % step == 0
     bounds = [crossing_bound(z, within, found.envelope_z) for z in (found.z, found.z - step)]
     assert bounds[0] <= Fraction(98, 100) * gamma < bounds[1]
+
+
+def table_in_the_spec_is_right() -> None:
+    """Spec: ADAPT-2."""
+    page = (ROOT / "spec/adaptive.md").read_text("utf-8")
+    heading, *rows = (re.findall(r"[\d.]+", line) for line in re.findall(r"(?m)^\| (?:z \||γ =).*", page))
+    assert rows
+    for gamma, *listed in rows:
+        found = [boundary(Fraction(percent) / 100, Fraction(gamma)).z for percent in heading]
+        assert found == [Fraction(z) for z in listed]
+
+
+def a_bound_that_just_fits_is_safe() -> None:
+    """Spec: ADAPT-2."""
+    assert boundary(ZERO, crossing_bound(2 * ONE, ZERO, ONE) / Fraction(98, 100)).z == 2
 
 
 @examples(100)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 from hypothesis import reject
 from hypothesis import strategies as st
 
-from proofs_check.inventory import Function
+from proofs_check.inventory import Function, unmet
 from residual_dp.core.comparators import Allocator, Demand
 from residual_dp.core.grid import GRID, Support
 from residual_dp.core.model import QueryModel
@@ -61,7 +61,7 @@ BY_TYPE: dict[Any, st.SearchStrategy[Any]] = {
     str: st.sampled_from("abc"),
     Allocator: st.builds(Allocator, st.builds(Shares, SHARES), st.booleans()),
     QueryModel: st.builds(QueryModel, fractions("1 3 100 1/2"), fractions("1 100 1/2"), st.booleans()),
-    Threshold: st.builds(Threshold, BY_NAME["within"], fractions("1 25 1/10 1e-3 1000"), BY_NAME["gamma"]),
+    Threshold: st.builds(Threshold, BY_NAME["within"], fractions("3 25 1/10 7e-3 1000"), BY_NAME["gamma"]),
     Policy: st.builds(
         make_policy,
         fractions("1 100 1e-18 1e12 0.3"),
@@ -123,15 +123,6 @@ def parameters(function: Function) -> dict[str, Any]:
     hints = get_type_hints(function, include_extras=True)
     names = inspect.signature(function).parameters
     return {name: hints[name] for name in names if get_origin(hints[name]) is not Callable}
-
-
-def unmet(function: Function, arguments: dict[str, Any]) -> list[str]:
-    """The arguments of the first precondition that fails, if one does."""
-    for group in getattr(function, "__preconditions__", ()):
-        for contract in reversed(group):  # from the top decorator down
-            if not contract.condition(**{name: arguments[name] for name in contract.condition_args}):
-                return list(contract.condition_args)
-    return []
 
 
 @st.composite

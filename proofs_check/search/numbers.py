@@ -36,6 +36,12 @@ def irrationals_round_up(z: Fraction, extra: Fraction) -> None:
     assert is_ceiling(log_up(1 + extra), PRECISE.log(real(1 + extra)))
 
 
+def far_tails_are_one_step() -> None:
+    """Spec: NUM-2."""
+    for z in (Fraction(12), Fraction(17), Fraction(10**9)):
+        assert tail_up(z) == density_up(-z) == GRID and is_ceiling(GRID, upper_tail(z))
+
+
 def roots_of_grid_points_are_exact(root: Annotated[Fraction, fractions("0 1e-30 2e-30 3e-30 1 1e6")]) -> None:
     """Spec: NUM-2."""
     assert sqrt_up(root**2) == root
@@ -55,6 +61,11 @@ def power_is_exact_or_nearest(base: Fraction, exponent: Fraction) -> None:
         assert found == base**exponent
     else:
         assert on_grid(found) and abs(real(found) - real(base) ** real(exponent)) <= real(GRID) / 2
+
+
+def power_turns_at_half_a_step() -> None:
+    """Spec: NUM-2."""
+    assert [power((share * GRID / 100) ** 2, ONE / 2) for share in (49, 51)] == [ZERO, GRID]
 
 
 def least_epsilon(rho: Fraction, delta: Fraction) -> Any:

@@ -69,10 +69,10 @@ def the_last_step_of_an_account_can_be_spent() -> None:
         assert (entry.status, entry.cost) == (status, cost)
 
 
-def scarce_amounts_are_rounded_down() -> None:
+def scarce_round_prices_the_gap_and_rounds_down() -> None:
     """Spec: CTRL-4."""
     policy, meter = make_policy(ONE, scarcity="reuse-only", conservation=ONE / 3), Meter(ZERO)
-    top_up(policy, ARRIVAL, AnyDiagnostics(5 * ONE), History(), 4 * ONE, meter)
+    top_up(policy, ARRIVAL, AnyDiagnostics(6 * ONE), History(Release(ZERO, ONE)), 5 * ONE, meter)
     assert meter.asked == [round_down(scarce_allocation(5 * ONE, 4 * ONE, ONE, Fraction(25, 6)))]
 
 

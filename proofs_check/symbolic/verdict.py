@@ -1,13 +1,15 @@
 """Reads CrossHair's verdict on each postcondition. Its exit code is 0 even when it has confirmed nothing."""
 
+import inspect
 import re
+from typing import Any
 
 from crosshair.core import analyze_function
 from crosshair.statespace import MessageType
 
 import proofs_check.symbolic.plugin  # noqa: F401
 from proofs_check.failure import Inconclusive, counterexample, runnable
-from proofs_check.inventory import Function
+from proofs_check.inventory import Function, unmet
 
 
 def confirm(function: Function) -> None:
@@ -27,11 +29,16 @@ def confirm(function: Function) -> None:
 
 
 def replay(function: Function, message: str) -> None:
-    """Report a counterexample only if it also fails on real Fractions."""
+    """Report a counterexample only if, on real Fractions, it meets the preconditions and still fails."""
     found = re.search(r"when calling (.*?)(?: \(which returns .*)?$", message, re.MULTILINE)
-    if found:
-        code = runnable(found[1], function)
-        try:
-            exec(code, {})
-        except Exception as error:
-            raise counterexample(error, code) from None
+    if not found:
+        return
+    code = runnable(found[1], function)
+    names: dict[str, Any] = {}
+    exec(code.removesuffix(found[1]), names)
+    arguments = eval(found[1], names | {function.__name__: inspect.signature(function).bind}).arguments
+    try:
+        if not unmet(function, arguments):
+            function(**arguments)
+    except Exception as error:
+        raise counterexample(error, code) from None

@@ -23,7 +23,7 @@ AGGREGATES = {"COUNT(*)": 2, "SUM(x)": 2000}
 
 
 def observe(folder, queries):
-    """Distinct queries on both tables: who was in it, the answer in sensitivities, and what it was charged."""
+    """For distinct queries on both tables: which table, the answer in sensitivities, and its charge."""
     (folder / "t.toml").write_text(SCHEMA)
     seen = []
     for present in (0, 1):
@@ -46,7 +46,7 @@ def has_the_charged_variance(seen):
 
 
 def resists_the_best_guess(seen):
-    """Guess the table from each answer. At support ρ that is right with chance Φ(√(ρ/2)); Hoeffding's bound."""
+    """Hoeffding's bound on guessing the table, which at support ρ succeeds with chance Φ(√(ρ/2))."""
     right = fmean((value > 1 / 2) == present for present, value, _ in seen)
     allowed = fmean(NormalDist().cdf(sqrt(spent / 2)) for *_, spent in seen)
     return abs(right - allowed) < sqrt(SURPRISE / (2 * len(seen)))

@@ -10,6 +10,8 @@ from icontract import ensure, require
 from residual_dp.core.grid import GRID, ONE, round_down, round_up
 
 DIGITS = 100
+FAR = Fraction(16)
+"""From here on the normal tail and density round up to one grid step. Much further, they fill the memory."""
 
 
 @cache
@@ -53,14 +55,14 @@ def log_up(value: Fraction) -> Fraction:
 def tail_up(z: Fraction) -> Fraction:
     """The chance that a standard normal exceeds z, rounded up. Spec: NUM-2."""
     # crosshair: off
-    return round_up(exact(reals().ncdf(-real(z))))
+    return round_up(exact(reals().ncdf(-real(min(z, FAR)))))
 
 
 @ensure(lambda result: result > 0)
 def density_up(z: Fraction) -> Fraction:
     """The standard normal density at z, rounded up. Spec: NUM-2."""
     # crosshair: off
-    return round_up(exact(reals().npdf(real(z))))
+    return round_up(exact(reals().npdf(real(min(abs(z), FAR)))))
 
 
 @lru_cache(maxsize=1024)

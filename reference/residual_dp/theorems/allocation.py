@@ -43,10 +43,11 @@ def gaussian_requirement_is_attained(
 @require(lambda weight, mu: weight > 0 and mu > 0)
 @require(lambda required, history, available: available >= 0 and history + available >= required, "feasible")
 @ensure(lambda result: result[0] == result[1], "any weight and price allocate as 1 and 1 do")
+@ensure(lambda result: result[0].regime == ("feasible" if result[0].new > 0 else "reused"), "is not scarce")
 def weight_is_idle_when_feasible(
     required: Support, history: Support, available: Support, weight: Fraction, mu: Fraction
 ) -> tuple[Allocation, Allocation]:
-    """Spec: CLAIM-4."""
+    """Spec: CLAIM-4, ALLOC-4."""
     weighted = allocate(required, history, available, weight, mu)
     return weighted, allocate(required, history, available, ONE, ONE)
 
