@@ -1,5 +1,6 @@
 """The command line: parsing and printing, nothing else."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -16,8 +17,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     with reported():
         if arguments == ["oracle"]:  # Other programs start the oracle often, and it needs no parser.
+            gc.disable()  # The imports make no garbage, and looking for it is a fifth of the start-up.
             from residual_dp.oracle.server import serve
 
+            gc.freeze()
+            gc.enable()
             serve()
         else:
             from residual_dp.cli.app import app
