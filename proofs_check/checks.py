@@ -71,6 +71,8 @@ def stated_in(package: str) -> list[Function]:
 
 @cache
 def all_checks() -> tuple[Check, ...]:
+    if not __debug__:
+        raise SystemExit("`python -O` removes contracts and assertions, so nothing would be checked.")
     searchable = [each for each in contracted() if each.__name__ not in SEARCHED_INDIRECTLY]
     return (
         *(Check("crosshair", each) for each in contracted() if is_symbolic(each)),

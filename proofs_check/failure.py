@@ -1,6 +1,7 @@
 """How a failed check explains itself: with code that can be pasted into Python at the checkout's root."""
 
 import re
+import traceback
 from fractions import Fraction
 from typing import Any
 
@@ -25,7 +26,8 @@ def runnable(code: str, *subjects: Any) -> str:
 def describe(error: BaseException) -> str:
     """What went wrong, without icontract's location line and its list of values."""
     lines = [line for line in str(error).splitlines() if not line.startswith("File ")]
-    return f"{type(error).__name__}: {lines[0].rstrip(':')}" if lines else type(error).__name__
+    where = [frame.line or "" for frame in traceback.extract_tb(error.__traceback__)[-1:]]
+    return ": ".join([type(error).__name__, *(lines[:1] or where)]).rstrip(":")
 
 
 def counterexample(error: BaseException, code: str) -> Failure:

@@ -117,8 +117,8 @@ def blend_requirement_is_tight(sensitivity: Real, z: Real, bias: Real, deviation
     """Its error is the least on the line B + zσ = A, and is reached at σ = zB. Spec: APPROX-5."""
     allowed = bias + z * deviation
     affordable = variance(sensitivity, blend_requirement(required_support(sensitivity, z, allowed), z))
-    nonnegative(bias**2 + deviation**2 - affordable)
     equal(substitute(bias**2 + deviation**2 - affordable, deviation, z * bias), 0)
+    nonnegative(bias**2 + deviation**2 - affordable)
 
 
 def best_order_is_stationary(excess: Real, surprise: Real, rho: Real) -> None:
