@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from residual_dp.core.errors import InputError
+from residual_dp.curator.database import sync
 from residual_dp.curator.engines.base import EngineError, column_name
 from residual_dp.curator.engines.frozen import SETTINGS, TABLE, clamped_name
 from residual_dp.curator.files.text import StrPath, opened
@@ -62,9 +63,9 @@ def freeze(
             )
             report = _write(table, schema, draft, progress or (lambda share: None))
             draft.chmod(0o600)
-            _sync(draft)
+            sync(draft)
             draft.rename(target)
-        _sync(target.parent)
+        sync(target.parent)
     except OSError as error:
         reason = error.strerror
     except duckdb.Error as error:
@@ -125,12 +126,3 @@ def _write(
     notes = [f"{reader.domain.name}: {advice}" for reader in readers for advice in reader.faults if advice]
     unreadable = {reader.domain.name: reader.faults.total() for reader in readers if reader.faults}
     return LoadReport(unreadable, table.skipped_lines, (*table.notes(), *notes))
-
-
-def _sync(path: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
