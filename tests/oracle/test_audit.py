@@ -188,3 +188,11 @@ def test_the_transcript_of_a_whole_workload(tmp_path):
     assert fault(edited(lines, paid, (*ANSWER, "measurements", 0, "support"), nudge)) == (paid, "CTRL-4")
     assert fault(edited(lines, 100, (*ANSWER, "estimate", "value"), nudge)) == (100, "FUSE-1")
     assert fault(lines[:99] + lines[100:]) == (100, "TRANS-1")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_transcript_saved_on_windows_passes(tmp_path, encoding):
+    saved = tmp_path / "transcript.jsonl"
+    saved.write_bytes(("\ufeff" + "\r\n".join(published()) + "\r\n").encode(encoding))
+    report = audit_transcript(saved)
+    assert report.ok and report == audit_transcript(published())

@@ -1,9 +1,11 @@
 """Checking a published transcript without the data, by replaying the controller on the released values."""
 
+import codecs
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from io import BufferedReader, TextIOWrapper
 from os import PathLike
 
 from residual_dp.core.controller import Controller
@@ -135,6 +137,16 @@ def _audit(lines: Iterable[str | bytes]) -> AuditReport:
     )
 
 
+def _saved_lines(file: BufferedReader) -> Iterator[str | bytes]:
+    """Editors and shells add a byte-order mark, and PowerShell's `>` writes UTF-16."""
+    start = file.peek(len(codecs.BOM_UTF8))
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return iter(partial(TextIOWrapper(file, "utf-16", "replace").readline, LONGEST_LINE), "")
+    if start.startswith(codecs.BOM_UTF8):
+        file.read(len(codecs.BOM_UTF8))
+    return iter(partial(file.readline, LONGEST_LINE), b"")
+
+
 def audit_transcript(transcript: str | PathLike[str] | Iterable[str | bytes]) -> AuditReport:
     """Audit a transcript, given its path or its lines. Spec: AUDIT-3.
 
@@ -142,9 +154,9 @@ def audit_transcript(transcript: str | PathLike[str] | Iterable[str | bytes]) ->
     or has another format version.
     """
     if not isinstance(transcript, str | PathLike):
-        return _audit(transcript)
+        return _audit(_saved_lines(transcript) if isinstance(transcript, BufferedReader) else transcript)
     try:
         with open(transcript, "rb") as file:
-            return _audit(iter(partial(file.readline, LONGEST_LINE), b""))
+            return _audit(_saved_lines(file))
     except OSError as error:
         raise InputError(f"cannot read {str(transcript)[:200]!r}: {error.strerror}") from None
