@@ -112,7 +112,9 @@ def descriptor(where, aggregate="COUNT(*)", schema=SCHEMA):
 
 
 def one_column(file=None, **column):
-    return Schema.from_dict({"table": "t", "missing": ["?"], "file": file or {}, "columns": {"x": column}})
+    return Schema.from_dict(
+        {"table": "t", "missing": ["?", "998"], "file": file or {}, "columns": {"x": column}}
+    )
 
 
 class Loader:

@@ -6,7 +6,7 @@ until a pattern has shown that the conversion cannot fail.
 
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from residual_dp.core.errors import InputError
 from residual_dp.curator.engines.base import SqlEngine, column_name
@@ -20,6 +20,10 @@ def name_parts(table: str) -> list[str]:
     if not re.fullmatch(r"[^.]+(\.[^.]+){0,2}", table):
         raise InputError("a table's name is TABLE or SCHEMA.TABLE")
     return table.split(".")
+
+
+def _unless(value: str, markers: Iterable[str], code: str) -> str:
+    return f"CASE WHEN {value} NOT IN ({', '.join(markers)}) THEN {code} END"
 
 
 class ExternalEngine(SqlEngine):
@@ -60,13 +64,12 @@ class ExternalEngine(SqlEngine):
             name, (_, source, is_integer) = column_name(domain), self._columns[domain.name]
             if is_integer and domain.column.type == "integer":
                 texts.append(f"{source} AS {name}")
-                missing = [marker for marker in self._missing if re.fullmatch("0|-?[1-9][0-9]{0,18}", marker)]
                 code = name
             else:
                 texts.append(f"{self.trimmed(source)} AS {name}")
-                missing, code = list(map(self.text, self._missing)), self._code(name, domain)
-            if missing:
-                code = f"CASE WHEN {name} NOT IN ({', '.join(missing)}) THEN {code} END"
+                code = _unless(name, map(self.text, self._missing), self._code(name, domain))
+            if domain.missing_codes:
+                code = _unless(code, map(str, domain.missing_codes), code)
             if domain.column.categories and not domain.texts:
                 code = (
                     f"CASE {code} {' '.join(f'WHEN {member} THEN {member}' for member in domain.members)} END"

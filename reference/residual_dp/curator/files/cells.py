@@ -73,6 +73,8 @@ class CellReader:
             code = BOOLEANS.get(text.lower())
         else:
             code = self._date(text) if kind == "date" else self._number(text)
+        if code in self.domain.missing_codes:
+            return None
         if self.domain.column.categories and code not in self.domain.groups:
             raise Unreadable(UNDECLARED)
         if code is None:

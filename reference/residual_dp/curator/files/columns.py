@@ -49,6 +49,10 @@ class ColumnReader:
         if self._plain:
             plain = pc.and_not(pc.match_substring_regex(texts, self._plain), pc.is_in(texts, self._missing))
             codes = self._read_plain(pc.if_else(plain, texts, None))
+            if self.domain.missing_codes:
+                codes = pc.if_else(
+                    pc.is_in(codes, pa.array(self.domain.missing_codes, self._type)), None, codes
+                )
         unusual = pc.invert(plain)
         results = [
             self._remembered(text) if len(text) < 64 else self._read_one(text)
