@@ -141,10 +141,11 @@ def _saved_lines(file: BufferedReader) -> Iterator[str | bytes]:
     """Editors and shells add a byte-order mark, and PowerShell's `>` writes UTF-16."""
     start = file.peek(len(codecs.BOM_UTF8))
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return iter(partial(TextIOWrapper(file, "utf-16", "replace").readline, LONGEST_LINE), "")
-    if start.startswith(codecs.BOM_UTF8):
-        file.read(len(codecs.BOM_UTF8))
-    return iter(partial(file.readline, LONGEST_LINE), b"")
+        with TextIOWrapper(file, "utf-16", "replace") as text:
+            yield from iter(partial(text.readline, LONGEST_LINE), "")
+    else:
+        file.read(len(codecs.BOM_UTF8) if start.startswith(codecs.BOM_UTF8) else 0)
+        yield from iter(partial(file.readline, LONGEST_LINE), b"")
 
 
 def audit_transcript(transcript: str | PathLike[str] | Iterable[str | bytes]) -> AuditReport:
