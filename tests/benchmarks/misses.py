@@ -17,7 +17,7 @@ from residual_dp.core.model import bounded_sum
 from residual_dp.core.policy import make_policy
 from residual_dp.core.threshold import make_threshold, tolerance
 from residual_dp.core.transcript import Arrival, History
-from residual_dp.simulation import Question
+from residual_dp.simulation import KnownQuestion
 from tests.benchmarks.spending import header, row
 
 MODEL = bounded_sum(Fraction(-1), Fraction(1))  # a count's sensitivity and floor, but it can be negative
@@ -28,7 +28,7 @@ TRUTHS = (0, 1, 3, 100, -10_000, 10**9)
 def controller_failures(truth, threshold, trials, seed):
     """Misses or wrong intervals among new answers, and among the same asked again after others topped up."""
     generator, failures = random.Random(seed), [0, 0]
-    question = Question(Arrival(("q",), MODEL, threshold), {"q": Fraction(truth)})
+    question = KnownQuestion(Arrival(("q",), MODEL, threshold), {"q": Fraction(truth)})
     tighter = replace(
         question.arrival,
         threshold=make_threshold(MODEL, threshold.within * Fraction(9, 10), None, 1 - threshold.gamma),

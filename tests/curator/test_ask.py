@@ -229,3 +229,23 @@ def test_threads_may_share_a_curator(curator):
         results = list(pool.map(lambda number: curator.ask(older_than(number % 4), margin=50), range(32)))
     assert sum(each.status == "answered" for each in results) == len({each.value for each in results}) == 4
     assert len(arrivals(curator)) == 32
+
+
+@pytest.mark.parametrize("kind", ["integer", "decimal"])
+def test_a_numeric_missing_marker_matches_in_any_spelling(tmp_path, kind):
+    """At a margin of 1, an error of 10 is over 20 deviations."""
+    (tmp_path / "t.csv").write_text("x\n30\n999\n999.0\n9.99e2\n0999\n")
+    schema = {"table": "t", "missing": [999], "columns": {"x": {"type": kind, "bounds": [0, 100]}}}
+    with Curator.create(tmp_path / "s", data=tmp_path / "t.csv", schema=schema, rho=10**8) as curator:
+        assert abs(curator.ask("SELECT SUM(x) FROM t", margin=1).value - 30) < 10
+        assert curator.load_report.unreadable == {}
+
+
+def test_only_the_curator_is_told_that_the_table_is_empty(tmp_path):
+    (tmp_path / "t.csv").write_text("x\n")
+    schema = {"table": "t", "columns": {"x": {"type": "integer"}}}
+    with Curator.create(tmp_path / "s", data=tmp_path / "t.csv", schema=schema, rho=1) as curator:
+        assert "no rows" in curator.load_report.notes[0]
+        assert curator.ask("SELECT COUNT(*) FROM t", margin=50).status == "answered"
+        with pytest.raises(InputError, match="one string"):
+            curator.ask(["SELECT COUNT(*) FROM t"])

@@ -8,7 +8,7 @@ from residual_dp.core.model import count
 from residual_dp.core.policy import make_policy
 from residual_dp.core.threshold import make_threshold
 from residual_dp.core.transcript import Arrival
-from residual_dp.simulation import Question, compare, generate, read_questions, reproduce
+from residual_dp.simulation import KnownQuestion, compare, generate, read_questions, reproduce
 from residual_dp.simulation.allocators import crediting
 from residual_dp.simulation.comparison import optimum, score
 
@@ -17,7 +17,7 @@ SHARED = Path(__file__).parents[3] / "shared" / "data"
 
 def at_margin(margin, analyst="a", cells=("q",)):
     arrival = Arrival(cells, count(), make_threshold(count(), margin=Fraction(margin)))
-    return Question(arrival, dict.fromkeys(cells, Fraction(1000)), analyst)
+    return KnownQuestion(arrival, dict.fromkeys(cells, Fraction(1000)), analyst)
 
 
 def test_each_allocator_pays_as_its_memory_dictates():

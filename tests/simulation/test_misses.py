@@ -13,7 +13,7 @@ from residual_dp.core.controller import Controller
 from residual_dp.core.policy import make_policy
 from residual_dp.core.threshold import make_threshold
 from residual_dp.core.transcript import Arrival
-from residual_dp.simulation import Question
+from residual_dp.simulation import KnownQuestion
 from tests.benchmarks.misses import MODEL, controller_failures, worst_schedule_misses
 
 PATHS = 100_000
@@ -51,7 +51,7 @@ def test_new_and_reused_intervals_hold_the_true_value():
 
 def test_paper_mode_intervals_hold_the_true_value():
     """Spec: CAL-5."""
-    question = Question(Arrival(("q",), MODEL, threshold_of("0.1", "0.2")), {"q": Fraction(500)})
+    question = KnownQuestion(Arrival(("q",), MODEL, threshold_of("0.1", "0.2")), {"q": Fraction(500)})
     measure, policy = question.measure(random.Random(3)), make_policy(Fraction(100), diagnostics="paper")
     estimates = [Controller(policy).ask(question.arrival, measure).answers[0].estimate for _ in range(600)]
     assert sum(not each.low <= 500 <= each.high for each in estimates) <= most_by_chance(600, 0.2)

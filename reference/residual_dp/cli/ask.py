@@ -103,7 +103,7 @@ def _estimate(part: "Result | Group") -> tuple[str, str]:
 
 
 def _advice(shortfall: "Shortfall") -> str:
-    limit = "the cap for one query allows" if shortfall.limit == "cap" else "is left of the contract"
+    limit = "the cap for one ask allows" if shortfall.limit == "cap" else "is left of the contract"
     if shortfall.margin is None:
         return f"The accuracy asked for needs more than {limit}, and no other is affordable."
     margin = brief(shortfall.margin, 3, ROUND_CEILING)

@@ -45,7 +45,7 @@ def compare(
     else:
         _show(result)
     if plot is not None:
-        simulation.plot(result, Path(plot))
+        simulation.plot(result, plot)
 
 
 def _show(result: "Comparison") -> None:

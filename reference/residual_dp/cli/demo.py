@@ -28,6 +28,6 @@ def demo() -> None:
     say()
     say("A repeat is free however it is spelt. A top-up pays only for what is missing.")
     say(f"The scarce query is reported as {scenes[-1].result.status}: 5% of so few people would cost more")
-    say("than one query may spend, so the controller stops early and shows what it has.")
+    say("than one ask may spend, so the controller stops early and shows what it has.")
     say()
     say(f"Budget saved against pricing each from scratch: {float(1 - spent / from_scratch):.0%}")

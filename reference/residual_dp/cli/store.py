@@ -40,7 +40,7 @@ def init(
     rho: Annotated[str | None, text("R", "The contract, in zCDP.")] = None,
     epsilon: Annotated[str | None, text("E", "The contract as epsilon, with --delta.")] = None,
     delta: Annotated[str | None, text("D", "The delta that goes with epsilon.")] = None,
-    cap: Annotated[str | None, text("SHARE", "The share of the contract that one query may spend.")] = None,
+    cap: Annotated[str | None, text("SHARE", "The share of the contract that one ask may spend.")] = None,
     diagnostics: Annotated[str | None, text("MODE", "adaptive (the default) or paper.")] = None,
     scarcity: Annotated[str | None, text("RULE", "For a query too dear: qif, reuse-only or refuse.")] = None,
     conservation: Annotated[str | None, text("K", "The larger, the less such a query gets.")] = None,
@@ -134,7 +134,7 @@ def transcript(store: Store) -> None:
 def _show_contract(statement: "Statement") -> None:
     policy, epsilon = statement.policy, brief(statement.epsilon_total, 6, ROUND_CEILING)
     say(f"Contract   rho {brief(statement.total, 6)}, or epsilon {epsilon} at delta {brief(statement.delta)}")
-    say(f"Cap        {percent(policy.cap)} of it for one query, rho {brief(policy.cap_amount, 6)}")
+    say(f"Cap        {percent(policy.cap)} of it for one ask, rho {brief(policy.cap_amount, 6)}")
     say(f"Policy     {policy.diagnostics} diagnostics, scarcity rule {policy.scarcity}")
 
 
@@ -144,8 +144,6 @@ def show_report(report: "LoadReport") -> None:
         f"{column}: {count:,} unreadable {'cell is' if count == 1 else 'cells are'} treated as missing"
         for column, count in report.unreadable.items()
     ]
-    if report.skipped_lines:
-        lines.append(f"lines skipped: {report.skipped_lines:,}")
     if lines or report.notes:
         warn("For the curator alone, as it depends on the data:")
         for line in (*lines, *report.notes):

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn, Self, Unpack
+from typing import Any, NoReturn, Self, Unpack
 
 from residual_dp.core.controller import answer
 from residual_dp.core.conversion import epsilon_for
@@ -23,6 +23,8 @@ from residual_dp.curator.schema import Schema
 from residual_dp.curator.sql import Query
 from residual_dp.curator.store import Intake, Store, create_store
 from residual_dp.formats.numbers import Numeric
+
+SchemaLike = Schema | StrPath | dict[str, Any]
 
 
 class _NeedsData(Exception):
@@ -54,7 +56,7 @@ class Curator:
         store: StrPath,
         *,
         data: object,
-        schema: Schema | StrPath,
+        schema: SchemaLike,
         table: str | None = None,
         data_version: str | None = None,
         progress: Progress | None = None,
@@ -110,7 +112,7 @@ class Curator:
         self,
         data: object,
         *,
-        schema: Schema | StrPath | None = None,
+        schema: SchemaLike | None = None,
         table: str | None = None,
         data_version: str | None = None,
         progress: Progress | None = None,
@@ -197,7 +199,9 @@ def _question(question: str | Question, options: Options) -> Question:
     return question.filled(**options) if isinstance(question, Question) else Question(question, **options)
 
 
-def _schema(schema: Schema | StrPath) -> Schema:
+def _schema(schema: SchemaLike) -> Schema:
+    if isinstance(schema, dict):
+        return Schema.from_dict(schema)
     return schema if isinstance(schema, Schema) else read_schema(schema)
 
 

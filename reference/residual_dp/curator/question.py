@@ -51,6 +51,8 @@ class Question:
 
     def check(self, schema: Schema) -> tuple[Query, Arrival]:
         """The checked query and its arrival, or an InputError. No data is involved."""
+        if not isinstance(self.sql, str) or not isinstance(self.like, str | None):
+            raise InputError("a query is one string of SQL")
         if self.analyst is not None and not _is_name(self.analyst):
             raise InputError(f"an analyst's name is 1 to {LONGEST_NAME} printable characters")
         query = parse_query(self.sql, schema)

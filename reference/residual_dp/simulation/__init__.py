@@ -3,13 +3,13 @@
 from residual_dp.simulation.comparison import Comparison, Optimum, Score, compare
 from residual_dp.simulation.plots import plot
 from residual_dp.simulation.reproduction import Finding, reproduce
-from residual_dp.simulation.workloads import Question, generate, read_questions
+from residual_dp.simulation.workloads import KnownQuestion, generate, read_questions
 
 __all__ = [
     "Comparison",
     "Finding",
+    "KnownQuestion",
     "Optimum",
-    "Question",
     "Score",
     "compare",
     "generate",

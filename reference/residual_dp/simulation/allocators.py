@@ -11,9 +11,9 @@ from residual_dp.core.grid import GRID, ONE, Support, round_down
 from residual_dp.core.policy import DEFAULT_CAP, DEFAULT_ESTIMATION_SHARE, Policy, make_policy
 from residual_dp.core.threshold import Threshold
 from residual_dp.core.transcript import Entry
-from residual_dp.simulation.workloads import Question
+from residual_dp.simulation.workloads import KnownQuestion
 
-Serve = Callable[[Question, Measure], Entry]
+Serve = Callable[[KnownQuestion, Measure], Entry]
 
 
 def crediting(policy: Policy) -> Serve:
@@ -25,7 +25,7 @@ def forgetful(policy: Policy) -> Serve:
     """Prices every arrival from scratch."""
     controller = Controller(policy)
 
-    def serve(question: Question, measure: Measure) -> Entry:
+    def serve(question: KnownQuestion, measure: Measure) -> Entry:
         controller.retire()
         return controller.ask(question.arrival, measure)
 
@@ -56,7 +56,7 @@ def cached(policy: Policy) -> Serve:
     fresh = forgetful(policy)
     stored: dict[tuple[str, ...], list[Entry]] = defaultdict(list)
 
-    def serve(question: Question, measure: Measure) -> Entry:
+    def serve(question: KnownQuestion, measure: Measure) -> Entry:
         asked, entries = question.arrival.threshold, stored[question.arrival.cells]
         for entry in reversed(entries):
             met = all(answer.met for answer in entry.answers)
@@ -84,7 +84,7 @@ def as_printed(
 
 
 def allocators(
-    questions: Sequence[Question], total: Support, cap: Fraction, probe: Support | None
+    questions: Sequence[KnownQuestion], total: Support, cap: Fraction, probe: Support | None
 ) -> dict[str, Serve]:
     """Every allocator by name, each with a fresh contract."""
     adaptive, printed = make_policy(total, cap=cap), as_printed(len(questions), total, cap, probe)

@@ -16,7 +16,7 @@ from residual_dp.core.threshold import tolerance
 from residual_dp.curator.contract import agree
 from residual_dp.formats.numbers import Numeric
 from residual_dp.simulation.allocators import Serve, allocators
-from residual_dp.simulation.workloads import Question
+from residual_dp.simulation.workloads import KnownQuestion
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Comparison:
 
 
 def score(
-    serve: Serve, questions: Sequence[Question], seed: int, tick: Callable[[], None] = lambda: None
+    serve: Serve, questions: Sequence[KnownQuestion], seed: int, tick: Callable[[], None] = lambda: None
 ) -> Score:
     """Run one allocator over a workload on seeded noise."""
     generator = random.Random(seed)
@@ -85,14 +85,14 @@ def score(
     )
 
 
-def true_demand(question: Question) -> Demand:
+def true_demand(question: KnownQuestion) -> Demand:
     """What a question of one cell would require, if its true value were known."""
     arrival, ((cell, truth),) = question.arrival, question.truth.items()
     z, allowed = quantile_up(arrival.threshold.gamma / 2), tolerance(arrival.threshold, abs(truth))
     return Demand(cell, round_up(required_support(arrival.model.sensitivity, z, allowed)))
 
 
-def optimum(questions: Sequence[Question], total: Support) -> Optimum | None:
+def optimum(questions: Sequence[KnownQuestion], total: Support) -> Optimum | None:
     if any(len(question.truth) > 1 for question in questions):
         return None
     demands = [true_demand(question) for question in questions]
@@ -102,7 +102,7 @@ def optimum(questions: Sequence[Question], total: Support) -> Optimum | None:
 
 
 def compare(
-    questions: Sequence[Question],
+    questions: Sequence[KnownQuestion],
     rho: Numeric,
     *,
     cap: Numeric | None = None,

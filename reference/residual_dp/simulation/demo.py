@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from residual_dp.core.grid import Support
-from residual_dp.curator import Curator, Question, Result, Schema
+from residual_dp.curator import Curator, Question, Result
 
 ROWS = 20_000
 CONTRACT = 1
@@ -43,9 +43,7 @@ def demonstrate() -> list[Scene]:
         table.write_text("\n".join(["age,smoker", *rows]), encoding="utf-8")
 
         def new_curator(name: str) -> Curator:
-            return Curator.create(
-                Path(folder) / name, data=table, schema=Schema.from_dict(SCHEMA), rho=CONTRACT
-            )
+            return Curator.create(Path(folder) / name, data=table, schema=SCHEMA, rho=CONTRACT)
 
         scenes = []
         with new_curator("store") as curator:

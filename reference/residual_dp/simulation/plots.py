@@ -26,11 +26,13 @@ def check_destination(path: Path) -> None:
         raise InputError(f"the folder for the plot does not exist: {path.parent}")
 
 
-def plot(comparison: Comparison, path: Path, title: str = "Budget spent (simulated; not private)") -> None:
+def plot(
+    comparison: Comparison, path: str | Path, title: str = "Budget spent (simulated; not private)"
+) -> None:
     """Draw each allocator's running total against the number of arrivals."""
     from matplotlib.figure import Figure
 
-    check_destination(path)
+    check_destination(Path(path))
     figure = Figure(figsize=(8.5, 4.2), layout="constrained")
     axes = figure.subplots()
     lines = [(name, each.spending, each.met, *STYLES[name]) for name, each in comparison.scores.items()]

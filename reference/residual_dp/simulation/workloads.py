@@ -20,7 +20,7 @@ ANALYSTS = ("a", "b", "c", "d")
 
 
 @dataclass(frozen=True)
-class Question:
+class KnownQuestion:
     """An arrival, who sent it, and the true value of each of its cells."""
 
     arrival: Arrival
@@ -39,15 +39,17 @@ class Question:
 
 def scalar(
     name: str, truth: int, within: Fraction, analyst: str = "", model: QueryModel | None = None
-) -> Question:
+) -> KnownQuestion:
     """A question of one cell, at the default confidence. It is a count unless a model is given."""
     model = model or count()
-    return Question(Arrival((name,), model, make_threshold(model, within)), {name: Fraction(truth)}, analyst)
+    return KnownQuestion(
+        Arrival((name,), model, make_threshold(model, within)), {name: Fraction(truth)}, analyst
+    )
 
 
 def generate(
     seed: int, arrivals: int, overlap: float, smallest: int, largest: int, empty: float = 0
-) -> list[Question]:
+) -> list[KnownQuestion]:
     """Counts spread evenly over the orders of magnitude from `smallest` to `largest`.
 
     With chance `overlap` an arrival repeats the query of an earlier one, at a fresh threshold, so popular
@@ -69,7 +71,7 @@ def read_questions(
     schema: str | Path,
     workload: str | Path,
     report: Callable[[LoadReport], None] = lambda _: None,
-) -> list[Question]:
+) -> list[KnownQuestion]:
     """A workload file with its true values, from a private copy of the table that is deleted afterwards.
 
     `report` is told what could not be read of the table.
@@ -88,6 +90,6 @@ def read_questions(
         cells, model = tuple(cell.descriptor for cell in item.query.cells), item.query.model
         arrival = Arrival(cells, model, make_threshold(model, item.within, item.margin, item.confidence))
         questions.append(
-            Question(arrival, dict(zip(cells, values[item.query], strict=True)), item.analyst or "")
+            KnownQuestion(arrival, dict(zip(cells, values[item.query], strict=True)), item.analyst or "")
         )
     return questions

@@ -122,7 +122,9 @@ def _write(
             progress(min(batch[1] / max(table.total, 1), 1.0))
         database.commit()
         database.execute("CHECKPOINT")
+        empty = database.execute(f"SELECT 1 FROM {TABLE} LIMIT 1").fetchone() is None
     progress(1.0)
     notes = [f"{reader.domain.name}: {advice}" for reader in readers for advice in reader.faults if advice]
+    notes += ["no rows were read: the table is empty"] * empty
     unreadable = {reader.domain.name: reader.faults.total() for reader in readers if reader.faults}
     return LoadReport(unreadable, table.skipped_lines, (*table.notes(), *notes))
