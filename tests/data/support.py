@@ -113,7 +113,7 @@ def descriptor(where, aggregate="COUNT(*)", schema=SCHEMA):
 
 def one_column(file=None, **column):
     return Schema.from_dict(
-        {"table": "t", "missing": ["?", "998"], "file": file or {}, "columns": {"x": column}}
+        {"table": "t", "missing": ["?", "99998"], "file": file or {}, "columns": {"x": column}}
     )
 
 
