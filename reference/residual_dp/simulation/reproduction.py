@@ -18,6 +18,7 @@ from residual_dp.core.transcript import History
 from residual_dp.simulation.allocators import as_printed
 from residual_dp.simulation.comparison import true_demand
 from residual_dp.simulation.workloads import generate, scalar
+from residual_dp.theorems.separation import repeat_witness
 
 AMPLE = Fraction(10**9)
 
@@ -65,12 +66,12 @@ def exact_repeats(seed: int, runs: int) -> Finding:
     violations = 0
     for _ in range(runs):
         horizon, required = generator.randint(2, 200), Fraction(generator.randint(1, 999), 1000)
-        repeats = math.floor(Fraction(generator.randint(0, 100), 100) * (horizon - 1))
-        later = ["first"] * repeats + [str(number) for number in range(horizon - 1 - repeats)]
+        overlap = Fraction(generator.randint(0, 100), 100)
+        first, *later = repeat_witness(horizon, overlap, required)
         generator.shuffle(later)
-        workload = [Demand(query, required) for query in ["first", *later]]
+        workload = [first, *later]
         gap = run(state_agnostic(), workload, AMPLE).cost - run(residual(), workload, AMPLE).cost
-        violations += gap != repeats * required
+        violations += gap != math.floor(overlap * (horizon - 1)) * required
     return Finding(
         "Exact-repeat construction",
         "every run as predicted",
